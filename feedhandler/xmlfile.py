@@ -4,8 +4,8 @@ import codecs
 import difflib
 import os
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from xml.parsers import expat
 
 from feedhandler.errors import ConfigError
@@ -58,7 +58,8 @@ def quote(value: str) -> str:
     return repr(value if len(value) <= 60 else value[:60] + "...")
 
 
-def likely_meant(name: str, known: Collection[str]) -> str | None:
+@lru_cache(maxsize=256)
+def likely_meant(name: str, known: tuple[str, ...]) -> str | None:
     """The known name of which ``name`` looks like a misspelling, if any."""
     by_folded = {fold(candidate): candidate for candidate in known}
     folded = fold(name)
@@ -96,7 +97,7 @@ class Element:
     def error(self, message: str) -> ConfigError:
         return ConfigError(f"{self.place}: {message}")
 
-    def check_attribute_spelling(self, known: Collection[str]) -> None:
+    def check_attribute_spelling(self, known: tuple[str, ...]) -> None:
         """Refuse an attribute that looks meant as a missing known one. Others are extras."""
         for attribute in self.attributes:
             meant = likely_meant(attribute, known)

@@ -212,7 +212,7 @@ def _static_error(element: Element, code: str, problem: str, remedy: str) -> Con
     return element.error(f"{problem} (FAST error {code}). {remedy}.")
 
 
-def _check_children(parent: Element, allowed: Collection[str]) -> None:
+def _check_children(parent: Element, allowed: tuple[str, ...]) -> None:
     """An unknown element can't be skipped as an extra: it may stand for bytes on the wire."""
     folded = {fold(name) for name in allowed}
     for child in parent.children:
