@@ -1,0 +1,24 @@
+"""A seeded exchange that publishes B3's three streams, and knows what a handler should hold."""
+
+from feedhandler.simulator.channel import Datagram, SimulatedChannel
+from feedhandler.simulator.defaults import TEMPLATES, default_config
+from feedhandler.simulator.multicast import Publisher
+from feedhandler.simulator.options import Options
+from feedhandler.simulator.simulator import Simulator, write_capture
+from feedhandler.simulator.truth import InstrumentTruth, LastTrade, LevelRow, OrderRow, Trade
+
+__all__ = [
+    "TEMPLATES",
+    "Datagram",
+    "InstrumentTruth",
+    "LastTrade",
+    "LevelRow",
+    "Options",
+    "OrderRow",
+    "Publisher",
+    "SimulatedChannel",
+    "Simulator",
+    "Trade",
+    "default_config",
+    "write_capture",
+]

@@ -1,0 +1,100 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- The channels of `feedhandler simulate`. For B3 itself, put in its groups, its template file and your interface. -->
+<configuration environment="simulator" templates="feedhandler/simulator/templates.xml">
+  <channel id="051" label="Simulated orders" book="MBO">
+    <connections>
+      <connection id="051IA" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.51.1</ip>
+        <port>20051</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="051IB" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.51.2</ip>
+        <port>21051</port>
+        <feed>B</feed>
+      </connection>
+      <connection id="051SA" interface="127.0.0.1">
+        <type feed-type="S">Snapshot</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.51.3</ip>
+        <port>22051</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="051NA" interface="127.0.0.1">
+        <type feed-type="N">Instrument definition</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.51.4</ip>
+        <port>23051</port>
+        <feed>A</feed>
+      </connection>
+    </connections>
+  </channel>
+  <channel id="151" label="Simulated price levels" book="MBP">
+    <connections>
+      <connection id="151IA" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.151.1</ip>
+        <port>20151</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="151IB" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.151.2</ip>
+        <port>21151</port>
+        <feed>B</feed>
+      </connection>
+      <connection id="151SA" interface="127.0.0.1">
+        <type feed-type="S">Snapshot</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.151.3</ip>
+        <port>22151</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="151NA" interface="127.0.0.1">
+        <type feed-type="N">Instrument definition</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.151.4</ip>
+        <port>23151</port>
+        <feed>A</feed>
+      </connection>
+    </connections>
+  </channel>
+  <channel id="251" label="Simulated top of book" book="TOB">
+    <connections>
+      <connection id="251IA" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.251.1</ip>
+        <port>20251</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="251IB" interface="127.0.0.1">
+        <type feed-type="I">Incremental</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.251.2</ip>
+        <port>21251</port>
+        <feed>B</feed>
+      </connection>
+      <connection id="251SA" interface="127.0.0.1">
+        <type feed-type="S">Snapshot</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.251.3</ip>
+        <port>22251</port>
+        <feed>A</feed>
+      </connection>
+      <connection id="251NA" interface="127.0.0.1">
+        <type feed-type="N">Instrument definition</type>
+        <protocol>UDP/IP</protocol>
+        <ip>239.255.251.4</ip>
+        <port>23251</port>
+        <feed>A</feed>
+      </connection>
+    </connections>
+  </channel>
+</configuration>

@@ -1,0 +1,120 @@
+"""``feedhandler simulate``: a made-up exchange, on multicast or into a capture."""
+
+import json
+import math
+import signal
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from feedhandler.config import load_config
+from feedhandler.errors import UsageError
+from feedhandler.fast.templates import load_templates
+from feedhandler.simulator import Options, Publisher, Simulator, default_config, write_capture
+from feedhandler.simulator.defaults import LOOPBACK
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_DEFAULT = Options()
+_DEFAULT_MESSAGES = 10_000
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("channel_file", metavar="[CHANNELS.xml]", type=_FILE, required=False)
+@click.option("--templates", type=_FILE, help="Encode with this file, such as B3's.")
+@click.option("--template-id", "template_ids", type=int, multiple=True, help="Prefer this one.")
+@click.option("--channel", "channels", metavar="ID", multiple=True, help="Only this channel.")
+@click.option("--pcap", type=_FILE, help="Write this capture (.pcap, .pcap.gz); send nothing.")
+@click.option(
+    "--messages",
+    type=click.IntRange(min=0),
+    help=f"With --pcap: incremental messages a channel.  [default: {_DEFAULT_MESSAGES}]",
+)
+@click.option("--duration", type=click.FloatRange(min=0), help="Stop after these seconds.")
+@click.option("--truth", type=_FILE, help="Write the final true books here, as JSON.")
+@click.option("--seed", default=0, help="The same seed gives the same day.")
+@click.option("--instruments", default=_DEFAULT.instruments, help="Up to 18,000.")
+@click.option("--depth", default=_DEFAULT.depth, help="Orders a side at the open.")
+@click.option("--levels", default=_DEFAULT.levels, help="Ticks over which orders spread.")
+@click.option("--rate", default=_DEFAULT.rate, help="Actions a second on each channel.")
+@click.option("--mid-session/--from-open", default=True, help="Where the day starts.")
+@click.option("--session-length", type=int, help="Close and reopen after so many actions.")
+@click.option("--positional", is_flag=True, help="Use tag 290, as before October 2025.")
+@click.option("--feed-b/--no-feed-b", default=True, help="Whether feed B is sent.")
+@click.option("--loop-interval", default=_DEFAULT.loop_interval, help="Seconds; inf for one loop.")
+@click.option("--interface", default=LOOPBACK, metavar="NAME|IP", help="Send on this interface.")
+@click.option("--ttl", default=0, type=click.IntRange(0, 255), help="0 stays on this host.")
+def simulate(
+    channel_file: Path | None,
+    templates: Path | None,
+    channels: tuple[str, ...],
+    pcap: Path | None,
+    messages: int | None,
+    duration: float | None,
+    truth: Path | None,
+    seed: int,
+    interface: str,
+    ttl: int,
+    **settings: Any,
+) -> None:
+    """Publish a simulated B3 market on multicast, or write it to a capture.
+
+    With no channel file it publishes channels 051 (orders), 151 (prices) and 251 (top of book).
+    """
+    if pcap and duration is not None:
+        raise click.UsageError("--duration is for multicast. Size a capture with --messages.")
+    if not pcap and messages is not None:
+        raise click.UsageError("--messages needs --pcap. Limit multicast with --duration.")
+    if truth and not truth.parent.is_dir():
+        raise UsageError(f"{truth}: there is no folder {truth.parent}. Create it first.")
+    options = Options(keep_trades=False, **settings)
+    config = load_config(channel_file) if channel_file else default_config()
+    loaded = load_templates(templates) if templates else None
+    if pcap:
+        simulator = write_capture(
+            pcap,
+            _DEFAULT_MESSAGES if messages is None else messages,
+            config=config,
+            templates=loaded,
+            seed=seed,
+            options=options,
+            channels=channels,
+        )
+        click.echo(f"Wrote {_names(simulator)} to {pcap}.", err=True)
+    else:
+        options = replace(options, start_ns=time.time_ns())
+        simulator = Simulator(config, loaded, seed, options, channels)
+        _publish(simulator, interface, ttl, math.inf if duration is None else duration)
+    if truth:
+        _write_truth(simulator, truth)
+
+
+def _publish(simulator: Simulator, interface: str, ttl: int, seconds: float) -> None:
+    stop = threading.Event()
+    with Publisher(simulator, interface, ttl) as publisher:
+        handlers = {
+            number: signal.signal(number, lambda *_: stop.set())
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        click.echo(f"Publishing {_names(simulator)} on {interface}. Ctrl-C stops.", err=True)
+        try:
+            publisher.run(seconds, stop)
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        click.echo("Trading has stopped. Sending the last loops.", err=True)
+        publisher.finish()
+
+
+def _write_truth(simulator: Simulator, path: Path) -> None:
+    try:
+        path.write_text(json.dumps(simulator.truth_json()) + "\n")
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}. Choose a place that can be written.") from None
+
+
+def _names(simulator: Simulator) -> str:
+    return f"channel{'s' if len(simulator.channels) > 1 else ''} {', '.join(simulator.channels)}"

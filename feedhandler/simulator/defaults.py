@@ -1,0 +1,47 @@
+"""The simulator's own templates and channels, the same as the project's ``channels.xml``."""
+
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+from feedhandler.config.model import BookKind, Channel, Config, Connection, Feed, Stream
+
+TEMPLATES = Path(__file__).with_name("templates.xml")
+LOOPBACK = "127.0.0.1"
+
+_CHANNELS = (
+    (51, BookKind.ORDER, "Simulated orders"),
+    (151, BookKind.PRICE, "Simulated price levels"),
+    (251, BookKind.TOP, "Simulated top of book"),
+)
+_CONNECTIONS = (
+    (Stream.INCREMENTAL, Feed.A, 20000),
+    (Stream.INCREMENTAL, Feed.B, 21000),
+    (Stream.SNAPSHOT, Feed.A, 22000),
+    (Stream.DEFINITION, Feed.A, 23000),
+)
+
+
+def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
+    """Channels 051 (orders), 151 (prices) and 251 (top of book) on loopback.
+
+    ``port_offset`` moves every port. ``free_ports`` takes ports that nothing uses just now
+    instead, so that several simulators can run on one host.
+    """
+    with ExitStack() as held:
+
+        def port(usual: int) -> int:
+            if not free_ports:
+                return usual + port_offset
+            probe = held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            probe.bind((LOOPBACK, 0))
+            return int(probe.getsockname()[1])
+
+        channels = []
+        for number, book, label in _CHANNELS:
+            connections = tuple(
+                Connection(stream, feed, f"239.255.{number}.{host}", port(base + number), LOOPBACK)
+                for host, (stream, feed, base) in enumerate(_CONNECTIONS, 1)
+            )
+            channels.append(Channel(f"{number:03}", connections, label, book=book))
+    return Config("The simulator's configuration", tuple(channels), TEMPLATES)
