@@ -9,19 +9,27 @@ _STOP = 0x80
 # Dates, times, ids and sizes recur from one message to the next, so the caches mostly hit.
 @lru_cache(maxsize=4096)
 def unsigned(value: int) -> bytes:
-    groups = [value & 0x7F | _STOP]
-    while value := value >> 7:
-        groups.append(value & 0x7F)
-    return bytes(groups[::-1])
+    if value >> 56:
+        return _groups(value, (value.bit_length() + 6) // 7)
+    # Spreads 56 bits over eight bytes by halves, which is quicker than a loop.
+    wide = value & 0xFFFFFFF | (value & 0xFFFFFFF0000000) << 4
+    wide = wide & 0x3FFF00003FFF | (wide & 0xFFFC0000FFFC000) << 2
+    wide = wide & 0x7F007F007F007F | (wide & 0x3F803F803F803F80) << 1 | _STOP
+    return wide.to_bytes((wide.bit_length() + 7) // 8)
 
 
 @lru_cache(maxsize=4096)
 def signed(value: int) -> bytes:
-    groups = [value & 0x7F | _STOP]
-    while not -0x40 <= value < 0x40:
+    return _groups(value, (~value if value < 0 else value).bit_length() // 7 + 1)
+
+
+def _groups(value: int, count: int) -> bytes:
+    groups = bytearray(count)
+    for at in reversed(range(count)):
+        groups[at] = value & 0x7F
         value >>= 7
-        groups.append(value & 0x7F)
-    return bytes(groups[::-1])
+    groups[-1] |= _STOP
+    return bytes(groups)
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ from feedhandler.fast.model import Templates
 from feedhandler.fast.tags import MsgType, Tag
 from feedhandler.simulator import framing
 from feedhandler.simulator.exchange import Exchange
-from feedhandler.simulator.loops import DefinitionLoop, Loop, SnapshotLoop
+from feedhandler.simulator.loops import NEVER, DefinitionLoop, SnapshotLoop
 from feedhandler.simulator.options import SECOND, Options
 from feedhandler.simulator.session import timestamp
 from feedhandler.simulator.truth import InstrumentTruth, Trade
@@ -64,9 +64,9 @@ class SimulatedChannel:
         self._heartbeat_due = self.now + self._heartbeat_ns
         self._definitions = DefinitionLoop(self._exchange, options)
         self._snapshots = SnapshotLoop(self._exchange, options)
-        self._loops = {Stream.DEFINITION: self._definitions, Stream.SNAPSHOT: self._snapshots}
+        self._loops = (self._definitions, self._snapshots)
         if options.mid_session and math.isfinite(options.loop_interval):
-            for loop in self._loops.values():
+            for loop in self._loops:
                 # A late joiner misses the start of the loops that are under way.
                 loop.next_message(self.now, self.last_seq)
         else:
@@ -120,9 +120,9 @@ class SimulatedChannel:
         snapshot loop go by. Where loops are sent only once, it sends what is left of them.
         """
         datagrams = self._heartbeat(self.now)
-        for loop in (self._definitions, self._snapshots):
+        for loop in self._loops:
             fresh = loop.started + 1
-            while loop.due is not None and loop.completed < fresh:
+            while loop.due != NEVER and loop.completed < fresh:
                 datagrams += self._quiet_until(max(loop.due, self.now))
         return datagrams
 
@@ -163,27 +163,23 @@ class SimulatedChannel:
         self.last_seq += 1
         self._heartbeat_due = self.now + self._heartbeat_ns
         if message[Tag.MSG_TYPE] is MsgType.SECURITY_LIST:
-            for loop in self._loops.values():
+            for loop in self._loops:
                 loop.drop_delisted()
         return self._frames(self.last_seq, message)
 
     def _run_loops(self, until: int) -> list[Datagram]:
         datagrams: list[Datagram] = []
         while True:
-            first: tuple[int, Stream, Loop] | None = None
-            for stream, loop in self._loops.items():
-                if (
-                    loop.due is not None
-                    and loop.due <= until
-                    and (not first or loop.due < first[0])
-                ):
-                    first = (loop.due, stream, loop)
-            if first is None:
+            loop = (
+                self._snapshots
+                if self._snapshots.due < self._definitions.due
+                else self._definitions
+            )
+            if loop.due > until:
                 return datagrams
-            due, stream, loop = first
-            self.now = max(self.now, due)
+            self.now = max(self.now, loop.due)
             frames = self._frames(*loop.next_message(self.now, self.last_seq))
-            datagrams += self._datagrams(stream, frames)
+            datagrams += self._datagrams(loop.stream, frames)
 
     def _frames(self, sequence: int, message: Fields) -> list[bytes]:
         message[Tag.MSG_SEQ_NUM] = sequence

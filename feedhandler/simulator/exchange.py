@@ -32,6 +32,7 @@ from feedhandler.simulator.views import View
 _Steps: TypeAlias = Iterator[Fields | None]
 
 _CALL_STEPS_PER_INSTRUMENT = 6
+_MAX_CALL_STEPS = 2000
 _OWN_STATE_STEPS = 80
 _ORDERS_PER_RESTATEMENT = 50
 _MAX_INTRADAY_LISTINGS = 3
@@ -149,7 +150,7 @@ class Exchange:
                 yield self.session.flush()
 
     def _call(self, phase: TradingStatus) -> _Steps:
-        ends = self._after(_CALL_STEPS_PER_INSTRUMENT * len(self._traded))
+        ends = self._after(min(_CALL_STEPS_PER_INSTRUMENT * len(self._traded), _MAX_CALL_STEPS))
         for group in self.session.phases:
             yield self._set_phase(group, phase) | {Tag.TRAD_SES_OPEN_TIME: timestamp(ends)}
         while self.session.now < ends:

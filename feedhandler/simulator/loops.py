@@ -4,20 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 
+from feedhandler.config.model import Stream
 from feedhandler.fast.encoder import Fields
 from feedhandler.fast.tags import MsgType, SecurityUpdateAction, Tag
 from feedhandler.simulator.exchange import Exchange
 from feedhandler.simulator.options import SECOND, Options
 
+NEVER = 2**63
 _DEFINITIONS_PER_MESSAGE = 5
 
 
 class Loop(ABC):
     """A loop covers the instruments there are when it starts, each as it is when its turn comes."""
 
+    stream: Stream
+
     def __init__(self, exchange: Exchange, options: Options) -> None:
-        self.due: int | None = exchange.next_time
-        """When the next message is sent, if there is one."""
+        self.due = exchange.next_time
+        """When the next message is sent."""
         self.started = 0
         self.completed = 0
         self.gap = max(int(SECOND / (options.loop_rate or options.rate)), 1)
@@ -42,7 +46,7 @@ class Loop(ABC):
             return self._sequence, self._message(last_incremental)
         self.completed += 1
         if math.isinf(self._interval):
-            self.due = None
+            self.due = NEVER
         else:
             self.due = max(self.due, self._start_time + int(self._interval * SECOND))
         return self._sequence, {Tag.MSG_TYPE: MsgType.SEQUENCE_RESET, Tag.NEW_SEQ_NO: 1}
@@ -60,6 +64,8 @@ class Loop(ABC):
 
 
 class SnapshotLoop(Loop):
+    stream = Stream.SNAPSHOT
+
     def _members(self) -> list[int]:
         return [each for each, market in self._exchange.markets.items() if market.has_snapshot]
 
@@ -71,6 +77,8 @@ class SnapshotLoop(Loop):
 
 
 class DefinitionLoop(Loop):
+    stream = Stream.DEFINITION
+
     @property
     def duration(self) -> int:
         return self.gap * (len(self._exchange.markets) // _DEFINITIONS_PER_MESSAGE + 2)

@@ -11,10 +11,10 @@ from feedhandler.simulator.options import Options
 _FIRMS = (3, 8, 16, 27, 39, 45, 72, 85, 90, 114, 120, 308, 735, 1618)
 
 # Cumulative shares of the actions in continuous trading. The rest take liquidity.
-_ADD = 0.425
-_CANCEL = 0.700
-_REPLACE = 0.835
-_REDUCE = 0.865
+_ADD = 0.428
+_CANCEL = 0.696
+_REPLACE = 0.833
+_REDUCE = 0.879
 
 _MAX_GROWTH = 3
 _LOWEST_PRICE_TICKS = 10
