@@ -33,3 +33,9 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_make_collect_report():
     return fail_skip_in_ci((yield))
+
+
+@pytest.fixture(params=["native", "portable"])
+def each_instruction_set(request, monkeypatch):
+    """Runs a test with the processor's own bit instructions, and without."""
+    monkeypatch.setenv("FEEDHANDLER_PORTABLE", "1" if request.param == "portable" else "0")

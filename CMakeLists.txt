@@ -1,0 +1,25 @@
+cmake_minimum_required(VERSION 3.18)
+project(feedhandler LANGUAGES CXX)
+
+option(FEEDHANDLER_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
+  books/native/bindings.cpp
+  feedhandler/engine/native/bindings.cpp
+  feedhandler/fast/native/bindings.cpp
+  feedhandler/native/module.cpp
+  feedhandler/outputs/native/bindings.cpp
+  feedhandler/sources/native/bindings.cpp
+)
+target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(_core PRIVATE Threads::Threads)
+target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${FEEDHANDLER_WERROR}>:-Werror>)
+
+install(TARGETS _core LIBRARY DESTINATION feedhandler)

@@ -1,0 +1,79 @@
+"""Decoded messages for people and for Python: as a line of text, or as fields by tag."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import TypeAlias
+
+from books.instrument import Fields
+from books.units import to_decimal
+from feedhandler import _core
+from feedhandler.errors import DataError
+from feedhandler.fast.model import Templates
+from feedhandler.fast.tables import build_decoder
+from feedhandler.text import decode_text, printable
+
+Raw: TypeAlias = int | tuple[int, int] | bytes
+Item: TypeAlias = tuple[str, int, Raw | None]
+
+
+def unknown_template(templates: Templates, template_id: int) -> str:
+    ids = sorted(templates.by_id)
+    return (
+        f"template {template_id} is not in {templates.source} (ids {ids[0]}-{ids[-1]}). "
+        "Get the current file from B3."
+    )
+
+
+class MessageDecoder:
+    """Decodes single messages, each from an empty dictionary. Not for the hot path."""
+
+    def __init__(self, templates: Templates, limits: _core.DecoderLimits | None = None) -> None:
+        self._templates = templates
+        self._decoder = build_decoder(templates, limits)
+
+    def line(self, message: bytes) -> str:
+        """``tag=value|...`` in template order."""
+        items = self._items(message)
+        return "|".join(f"{tag}={_written(raw)}" for tag, _, raw in items if raw is not None)
+
+    def fields(self, message: bytes) -> Fields:
+        return _nest(self._items(message))
+
+    def _items(self, message: bytes) -> list[Item]:
+        try:
+            return self._decoder.decode_whole(message)
+        except _core.UnknownTemplate as error:
+            raise DataError(unknown_template(self._templates, error.args[0])) from None
+        except _core.Malformed as error:
+            raise DataError(f"{error}.") from None
+
+
+def _value(raw: Raw) -> int | Decimal | str:
+    if isinstance(raw, tuple):
+        return to_decimal(*raw)
+    return decode_text(raw) if isinstance(raw, bytes) else raw
+
+
+def _written(raw: Raw) -> str:
+    value = _value(raw)
+    if isinstance(value, str):
+        return printable(value).replace("|", r"\x7c")
+    return f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _nest(items: Iterable[Item]) -> Fields:
+    """A group's count gives way to the list of its elements. Fields with no tag are left out."""
+    stack: list[dict[int, int | Decimal | str | list[Fields]]] = [{}]
+    for label, depth, raw in items:
+        del stack[depth + 1 :]
+        fields = stack[depth] if label.isdecimal() else {}
+        tag = int(label) if label.isdecimal() else 0
+        if raw is not None:
+            fields[tag] = _value(raw)
+            continue
+        elements = fields.get(tag)
+        if not isinstance(elements, list):
+            elements = fields[tag] = []
+        stack.append({})
+        elements.append(stack[-1])
+    return stack[0]

@@ -1,0 +1,105 @@
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/shared_ptr.h>
+#include <nanobind/stl/string.h>
+
+#include "feedhandler/fast/native/decoder.hpp"
+#include "feedhandler/native/module.hpp"
+
+namespace fast {
+namespace {
+
+// Collects (label, depth, value): an int, a (mantissa, exponent) pair or bytes. The start of a
+// sequence's element is (label of the length, depth, None).
+struct PythonSink {
+  nb::list items;
+
+  void element(const Step& sequence, const Block& parent) {
+    items.append(nb::make_tuple(sequence.field->label, parent.depth, nb::none()));
+  }
+
+  void fields(const Block& block, uint64_t present) {
+    for (; present != 0; present &= present - 1) {
+      const Step& step = block.steps[std::countr_zero(present)];
+      items.append(nb::make_tuple(step.field->label, block.depth, convert(step)));
+    }
+  }
+
+  static nb::object convert(const Step& step) {
+    const Type type = step.type();
+    if (type == Type::kDecimal) return nb::make_tuple(step.value.number, step.value.exponent);
+    if (type == Type::kUInt64) return nb::int_(static_cast<uint64_t>(step.value.number));
+    if (is_integer(type)) return nb::int_(step.value.number);
+    const std::string text = copy_text(step.value, type == Type::kAscii);
+    return nb::bytes(text.data(), text.size());
+  }
+};
+
+Field* add_field(Program& program, uint32_t tag, std::string label, int type, int op, bool optional,
+                 int key, std::optional<uint64_t> number, int32_t exponent,
+                 std::optional<nb::bytes> text) {
+  Field field;
+  field.tag = tag;
+  field.label = std::move(label);
+  field.type = static_cast<Type>(type);
+  field.op = static_cast<Operator>(op);
+  field.optional = optional;
+  field.has_initial = number || text;
+  field.initial.number = static_cast<int64_t>(number.value_or(0));
+  field.initial.exponent = exponent;
+  if (text) field.initial_text.assign({text->c_str(), text->size()}, field.initial);
+  return program.add_field(std::move(field), key);
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+  using namespace nb::literals;
+  nb::exception<Malformed>(module, "Malformed");
+  static nb::handle unknown = nb::exception<UnknownTemplate>(module, "UnknownTemplate");
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const UnknownTemplate& error) {
+      PyErr_SetObject(unknown.ptr(), nb::int_(error.id).ptr());
+    }
+  });
+
+  nb::class_<Field>(module, "Field");
+  nb::class_<Segment>(module, "Segment")
+      .def("append_field", &Program::append_field)
+      .def("append_split_decimal", &Program::append_split_decimal)
+      .def("append_sequence", &Program::append_sequence)
+      .def("append_group", &Program::append_group)
+      .def("append_reference", &Program::append_reference);
+
+  nb::class_<Program>(module, "Program")
+      .def(nb::init<>())
+      .def("add_field", &add_field, nb::rv_policy::reference, "tag"_a, "label"_a, "type"_a,
+           "operator"_a, "optional"_a, "key"_a, "number"_a.none(), "exponent"_a, "text"_a.none())
+      .def("add_segment", &Program::add_segment, nb::rv_policy::reference)
+      .def("add_template", &Program::add_template);
+
+  nb::class_<Limits>(module, "DecoderLimits")
+      .def(nb::init<>())
+      .def_rw("elements", &Limits::elements)
+      .def_rw("nesting", &Limits::nesting);
+
+  nb::class_<Decoder>(module, "Decoder")
+      .def(nb::init<std::shared_ptr<Program>, Limits, bool>())
+      .def_prop_ro("native", &Decoder::native)
+      .def("decode_whole",
+           [](Decoder& decoder, const nb::bytes& data) {
+             PythonSink sink;
+             decoder.decode_whole(PaddedBytes(span_of(data)).span(), sink);
+             return sink.items;
+           })
+      .def("decode_next", [](Decoder& decoder, const nb::bytes& data, bool reset) {
+        if (reset) decoder.reset();
+        PythonSink sink;
+        const size_t length = decoder.decode(PaddedBytes(span_of(data)).span(), sink);
+        return nb::make_tuple(sink.items, length);
+      });
+}
+
+}  // namespace fast

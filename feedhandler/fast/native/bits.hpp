@@ -1,0 +1,77 @@
+// The three bit tricks that decoding rests on, with BMI2 and without.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <cstring>
+
+namespace fast {
+
+static_assert(std::endian::native == std::endian::little, "wide loads assume little-endian");
+
+// Every buffer that is decoded has this many readable bytes after its end.
+inline constexpr size_t kPadding = 64;
+inline constexpr uint64_t kStopBits = 0x8080808080808080;
+
+inline uint64_t load_word(const uint8_t* at) {
+  uint64_t word;
+  std::memcpy(&word, at, sizeof word);
+  return word;
+}
+
+inline uint64_t reverse_within_bytes(uint64_t word) {
+  word = (word & 0x5555555555555555) << 1 | (word >> 1 & 0x5555555555555555);
+  word = (word & 0x3333333333333333) << 2 | (word >> 2 & 0x3333333333333333);
+  return (word & 0x0f0f0f0f0f0f0f0f) << 4 | (word >> 4 & 0x0f0f0f0f0f0f0f0f);
+}
+
+struct PortableBits {
+  // Packs the low seven bits of each byte.
+  static uint64_t gather(uint64_t word) {
+    word = (word & 0x007f007f007f007f) | (word & 0x7f007f007f007f00) >> 1;
+    word = (word & 0x00003fff00003fff) | (word & 0x3fff00003fff0000) >> 2;
+    return (word & 0x000000000fffffff) | (word & 0x0fffffff00000000) >> 4;
+  }
+
+  // Deals the low bits of `bits` out to the set positions of `mask`.
+  static uint64_t spread(uint64_t bits, uint64_t mask) {
+    uint64_t result = 0;
+    for (; bits != 0 && mask != 0; bits >>= 1, mask &= mask - 1) {
+      result |= mask & -mask & -(bits & 1);
+    }
+    return result;
+  }
+
+  static unsigned count(uint64_t bits) { return static_cast<unsigned>(std::popcount(bits)); }
+};
+
+#if defined(__x86_64__)
+// Inline assembly needs no compiler flag, so one binary holds both paths.
+struct NativeBits {
+  static uint64_t gather(uint64_t word) {
+    asm("pext %2, %1, %0" : "=r"(word) : "r"(word), "rm"(~kStopBits));
+    return word;
+  }
+
+  static uint64_t spread(uint64_t bits, uint64_t mask) {
+    asm("pdep %2, %1, %0" : "=r"(bits) : "r"(bits), "rm"(mask));
+    return bits;
+  }
+
+  static unsigned count(uint64_t bits) {
+    asm("popcnt %0, %0" : "+r"(bits) : : "cc");
+    return static_cast<unsigned>(bits);
+  }
+};
+
+// Before Zen 3, AMD runs PEXT and PDEP in microcode, slower than the portable path.
+inline bool has_native_bits() {
+  return __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt") &&
+         !__builtin_cpu_is("amdfam15h") && !__builtin_cpu_is("amdfam17h");
+}
+#else
+using NativeBits = PortableBits;
+inline bool has_native_bits() { return false; }
+#endif
+
+}  // namespace fast
