@@ -1,0 +1,190 @@
+"""One instrument's book at one moment."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import Final, Protocol
+
+import numpy as np
+import numpy.typing as npt
+
+from books.events import Side, StaleReason
+from books.statistics import (
+    ELECTRONIC,
+    THEORETICAL,
+    Details,
+    RawDetail,
+    Statistic,
+    StatisticKind,
+    Trade,
+    read_details,
+)
+from books.units import to_price
+
+LEVEL: Final = np.dtype([("price", "<i8"), ("size", "<i8"), ("orders", "<i8")])
+ORDER: Final = np.dtype(
+    {
+        "names": ["order_id", "price", "size", "firm", "implied"],
+        "formats": ["<u8", "<i8", "<i8", "<u4", "?"],
+        "offsets": [0, 8, 16, 24, 29],
+        "itemsize": 32,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Level:
+    """All that rests at one price. The price is None for market orders in an auction."""
+
+    price: Decimal | None
+    size: int
+    orders: int
+
+
+@dataclass(frozen=True)
+class Order:
+    """A resting order. ``terms`` holds a securities-lending order's own fields, by tag."""
+
+    price: Decimal | None
+    size: int
+    order_id: int
+    firm: int | None
+    implied: bool
+    terms: Details = field(default_factory=dict, hash=False)
+
+
+class Contents(Protocol):
+    """Where a book's rows are, as records, best first. They never change."""
+
+    def levels(self, offers: bool, /) -> npt.NDArray[np.void]: ...
+
+    def orders(self, offers: bool, /) -> npt.NDArray[np.void]: ...
+
+    def statistics(self) -> Iterable[tuple[np.void, Iterable[RawDetail]]]: ...
+
+    def terms(self) -> Mapping[int, Iterable[RawDetail]]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Book:
+    """An instrument's book, state and statistics after message ``sequence``. It never changes.
+
+    Unless ``stale`` is true, the book is exactly the exchange's. After a loss a book can be proved
+    whole before its state and statistics are refreshed; ``state_stale`` says so.
+
+    ``depth`` is the number of levels that the source gives, or None for a whole book of orders.
+    ``status`` is the instrument's trading state (17 open, 21 in auction, 2 paused, 4 closed,
+    18 forbidden, 101 closing call) and ``phase`` its group's; None until the feed has told.
+    """
+
+    channel: str
+    security_id: int
+    symbol: str | None
+    sequence: int
+    stale_reason: StaleReason | None
+    state_stale: bool
+    depth: int | None
+    status: int | None
+    phase: int | None
+    auction_end: datetime | None
+    _contents: Contents
+
+    @property
+    def stale(self) -> bool:
+        """Whether the book may differ from the exchange's. It then holds what was last known."""
+        return self.stale_reason is not None
+
+    @cached_property
+    def bids(self) -> tuple[Level, ...]:
+        """The buy side's levels, best first."""
+        return _levels(self._contents.levels(False))
+
+    @cached_property
+    def offers(self) -> tuple[Level, ...]:
+        """The sell side's levels, best first."""
+        return _levels(self._contents.levels(True))
+
+    @property
+    def best_bid(self) -> Level | None:
+        """The best level to buy that has a price."""
+        return self._best(False)
+
+    @property
+    def best_offer(self) -> Level | None:
+        """The best level to sell that has a price."""
+        return self._best(True)
+
+    def orders(self, side: Side) -> tuple[Order, ...]:
+        """One side's orders in priority. A book with a ``depth`` has only levels, and gives none."""
+        terms = self._contents.terms()
+        rows = self._contents.orders(_is_offer(side)).tolist()
+        return tuple(
+            Order(
+                to_price(price), size, key, firm or None, implied, read_details(terms.get(key, ()))
+            )
+            for key, price, size, firm, implied in rows
+        )
+
+    @cached_property
+    def statistics(self) -> tuple[Statistic, ...]:
+        """Every statistic of every stream."""
+        return tuple(Statistic._from_event(*row) for row in self._contents.statistics())
+
+    def statistic(
+        self, kind: StatisticKind, variant: int = 0, stream: str = ELECTRONIC
+    ) -> Statistic | None:
+        """One of ``statistics``, if the feed has given it."""
+        wanted = (kind, variant, stream)
+        return next((s for s in self.statistics if (s.kind, s.variant, s.stream) == wanted), None)
+
+    @property
+    def last_trade(self) -> Trade | None:
+        """The latest electronic trade that is no leg of a strategy and was not busted."""
+        wanted = (StatisticKind.LAST_TRADE.value.encode(), ELECTRONIC.encode())
+        for event, _ in self._contents.statistics():
+            if (event["kind"], event["stream"]) == wanted:
+                return Trade._from_event(event)
+        return None
+
+    @property
+    def high(self) -> Decimal | None:
+        """The session's highest electronic trade."""
+        return self._price_of(StatisticKind.HIGH)
+
+    @property
+    def low(self) -> Decimal | None:
+        """The session's lowest electronic trade."""
+        return self._price_of(StatisticKind.LOW)
+
+    @property
+    def theoretical_open(self) -> Decimal | None:
+        """The price at which the current auction would end now."""
+        return self._price_of(StatisticKind.OPEN, THEORETICAL)
+
+    def __repr__(self) -> str:
+        quotes = [
+            f"{level.size} @ {level.price:f}" if level else "-"
+            for level in (self.best_bid, self.best_offer)
+        ]
+        warning = f" STALE ({self.stale_reason.name.lower()})" if self.stale_reason else ""
+        return f"<Book {self.symbol or self.security_id!r}{warning}: {quotes[0]} / {quotes[1]}>"
+
+    def _best(self, offers: bool) -> Level | None:
+        top = _levels(self._contents.levels(offers)[:2])
+        return next((level for level in top if level.price is not None), None)
+
+    def _price_of(self, kind: StatisticKind, variant: int = 0) -> Decimal | None:
+        statistic = self.statistic(kind, variant)
+        return statistic.price if statistic else None
+
+
+def _is_offer(side: Side) -> bool:
+    if side not in (Side.BID, Side.OFFER):
+        raise ValueError(f"{side!r} is no side of a book. Pass Side.BID or Side.OFFER.")
+    return side == Side.OFFER
+
+
+def _levels(rows: npt.NDArray[np.void]) -> tuple[Level, ...]:
+    return tuple(Level(to_price(price), size, orders) for price, size, orders in rows.tolist())

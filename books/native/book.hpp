@@ -1,0 +1,87 @@
+// One instrument's book, of orders or of price levels.
+#pragma once
+
+#include <map>
+
+#include "books/native/order_book.hpp"
+#include "books/native/price_book.hpp"
+
+namespace books {
+
+class Book {
+ public:
+  // A depth of 0 makes it a book of orders.
+  explicit Book(uint32_t depth = 0) : depth_(depth) {}
+
+  uint32_t depth() const { return depth_; }
+  const Ladder& ladder(Side side) const { return ladders_[side]; }
+  std::vector<Order> orders(Side side) const { return orders_.in_order(side, ladders_); }
+
+  // The terms of securities-lending orders (§13.1), by order id.
+  const std::map<uint64_t, std::vector<Detail>>& terms() const { return terms_; }
+
+  Staleness apply(const Entry& entry, Details details, EventLog& log) {
+    const Side side = side_of(entry);
+    if (entry.update == Update::kDeleteThru) [[unlikely]] {
+      delete_thru(entry, log);
+      return Staleness::kNone;
+    }
+    if (depth_ != 0) return PriceUpdate(entry, ladders_[side], depth_, log).apply();
+    const size_t before = log.size();
+    const Staleness misfit = orders_.apply(entry, ladders_, log);
+    if (entry.stream == kLending || !terms_.empty()) [[unlikely]] {
+      keep_terms(log.events().subspan(before), details);
+    }
+    return misfit;
+  }
+
+  // Adds the events that build this book from nothing.
+  void describe(uint64_t security_id, int64_t time, EventLog& log) const {
+    log.add(Action::kClear, security_id, time).detail = depth_;
+    for (const Side side : {kBids, kOffers}) {
+      Entry row{.security_id = security_id, .time = time};
+      row.type = side == kBids ? EntryType::kBid : EntryType::kOffer;
+      for (const Order& order : orders(side)) {
+        row.position += orders_.positional();
+        OrderBook::report(Action::kAdd, order, row, log);
+      }
+      for (size_t i = 0; depth_ != 0 && i < ladders_[side].size(); ++i) {
+        const Level level = ladders_[side][i];
+        row.price = level.price;
+        row.size = level.size;
+        row.orders = static_cast<uint32_t>(level.orders);
+        log.add(Action::kLevel, row);
+      }
+    }
+  }
+
+ private:
+  [[gnu::noinline]] void delete_thru(const Entry& entry, EventLog& log) {
+    const Side side = side_of(entry);
+    if (!terms_.empty()) {
+      for (const Order& order : orders(side)) {
+        terms_.erase(order.key);
+      }
+    }
+    orders_.clear(side);
+    ladders_[side].clear();
+    log.add(Action::kClear, entry).detail = depth_;
+  }
+
+  [[gnu::noinline]] void keep_terms(std::span<const Event> changes, Details details) {
+    for (const Event& event : changes) {
+      if (event.action == Action::kCancel) {
+        terms_.erase(event.order_id);
+      } else if (!details.empty()) {
+        terms_[event.order_id].assign(details.begin(), details.end());
+      }
+    }
+  }
+
+  uint32_t depth_;
+  Ladders ladders_{Ladder(kBids), Ladder(kOffers)};
+  OrderBook orders_;
+  std::map<uint64_t, std::vector<Detail>> terms_;
+};
+
+}  // namespace books

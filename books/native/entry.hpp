@@ -1,0 +1,160 @@
+// What a feed says, in a form that owes nothing to its encoding.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace books {
+
+// Prices are in units of 1e-9.
+inline constexpr int kPriceExponent = -9;
+inline constexpr int64_t kNoPrice = INT64_MAX;
+inline constexpr int64_t kNoSize = INT64_MIN;
+
+// Tag 269. Other values occur, and are passed on.
+enum class EntryType : char {
+  kBid = '0',
+  kOffer = '1',
+  kTrade = '2',
+  kIndex = '3',
+  kOpen = '4',
+  kClose = '5',
+  kSettlement = '6',
+  kHigh = '7',
+  kLow = '8',
+  kVwap = '9',
+  kImbalance = 'A',
+  kVolume = 'B',
+  kOpenInterest = 'C',
+  kComposite = 'D',
+  kEmptyBook = 'J',
+  kState = 'c',
+  kPriceBand = 'g',
+  kQuantityBand = 'h',
+  kVolatility = 'v',
+  kUnknown = '?',
+  // Not on the wire: a SecurityStatus message, for an instrument or for its group.
+  kInstrumentStatus = 1,
+  kGroupStatus = 2,
+};
+
+// Tag 279.
+enum class Update : uint8_t { kNew, kChange, kDelete, kDeleteThru, kDeleteFrom, kOverlay, kOther };
+
+// Tags 276 and 277, as Condition in events.py.
+enum Condition : uint32_t {
+  kImplied = 1 << 0,
+  kRetransmitted = 1 << 1,
+  kOpeningTrade = 1 << 2,
+  kCrossed = 1 << 3,
+  kLastOfMatch = 1 << 4,
+  kMoreBuyers = 1 << 5,
+  kMoreSellers = 1 << 6,
+  kExchangeLast = 1 << 7,
+  kLegTrade = 1 << 8,
+  kOnBehalf = 1 << 9,
+  kMultiAsset = 1 << 10,
+  kRetailLiquidity = 1 << 11,
+  kRequestForQuote = 1 << 12,
+  kImpliedTrade = 1 << 13,
+  kOtherCondition = 1u << 31,
+};
+
+inline constexpr char kElectronic = 'E';  // tag 1500, also when absent
+inline constexpr char kLending = 'L';
+
+// Any field that Entry has no member for: value * 10^exponent, or up to 8 characters.
+struct Detail {
+  static constexpr int32_t kText = 127;
+  uint32_t tag;
+  int32_t exponent;
+  int64_t value;
+};
+using Details = std::span<const Detail>;
+
+enum DetailTag : uint32_t {
+  kOpenCloseSettlFlag = 286,
+  kSecurityTradingStatus = 326,
+  kTradSesOpenTime = 342,  // already in nanoseconds
+  kTradingSessionSubId = 625,
+  kSettlPriceType = 731,
+  kSecurityTradingEvent = 1174,
+  kPriceBandType = 6939,
+};
+
+inline int64_t find_detail(Details details, uint32_t tag) {
+  for (const Detail& detail : details) {
+    if (detail.tag == tag) return detail.value;
+  }
+  return 0;
+}
+
+// Ids, positions, firms and RptSeq are 0 when absent.
+struct Entry {
+  uint64_t security_id = 0;
+  int64_t price = kNoPrice;
+  int64_t size = kNoSize;
+  int64_t previous_size = kNoSize;
+  uint64_t id = 0;  // of the order or the trade
+  int64_t time = 0;
+  uint32_t rpt_seq = 0;
+  uint32_t position = 0;
+  uint32_t orders = 0;
+  uint32_t buyer = 0;
+  uint32_t seller = 0;
+  uint32_t conditions = 0;
+  uint32_t first_detail = 0;
+  uint32_t detail_count = 0;
+  EntryType type = EntryType::kUnknown;
+  Update update = Update::kNew;
+  char stream = kElectronic;
+  int8_t exponent = kPriceExponent;  // differs only for a statistic that doesn't fit
+
+  bool in_book() const { return type == EntryType::kBid || type == EntryType::kOffer; }
+};
+
+struct Listing {
+  uint64_t security_id = 0;
+  char action = 'M';  // tag 980: A, M or D
+  std::string symbol;
+  std::string group;
+};
+
+// Tag 35.
+enum class MessageType : char {
+  kHeartbeat = '0',
+  kSequenceReset = '4',
+  kNews = 'B',
+  kSnapshot = 'W',
+  kIncremental = 'X',
+  kStatus = 'f',
+  kSecurityList = 'y',
+  kUnknown = '?',
+};
+
+struct MessageHeader {
+  MessageType type = MessageType::kUnknown;
+  uint32_t sequence = 0;
+  int64_t time = 0;
+  uint64_t security_id = 0;
+  uint32_t new_sequence = 1;    // 36
+  uint32_t last_processed = 0;  // 369
+  uint32_t loop_size = 0;       // 911 or 393
+  uint32_t rpt_seq = 0;
+  uint32_t depth = 0;
+};
+
+struct Message : MessageHeader {
+  std::string group;
+  std::vector<Entry> entries;
+  std::vector<Detail> details;
+  std::vector<Listing> listings;
+
+  Details details_of(const Entry& entry) const {
+    return {details.data() + entry.first_detail, entry.detail_count};
+  }
+};
+
+}  // namespace books

@@ -1,0 +1,155 @@
+// The event record, and the log that collects events. events.py says what each field means.
+#pragma once
+
+#include <algorithm>
+#include <type_traits>
+
+#include "books/native/entry.hpp"
+
+namespace books {
+
+enum class Action : char {
+  kAdd = 'A',
+  kModify = 'M',
+  kCancel = 'C',
+  kClear = 'R',
+  kLevel = 'L',
+  kTrade = 'T',
+  kBust = 'X',
+  kStatistic = 'S',
+  kDetail = 'D',
+  kStatus = 'P',
+  kListing = 'I',
+  kNews = 'N',
+  kStale = 'Z',
+  kRecovered = 'V',
+  kLost = 'O',
+  kReset = 'E',
+  kUnknown = 'U',
+};
+
+enum Side : uint8_t { kBids, kOffers };
+inline constexpr char kSideLetters[] = {'B', 'A'};
+inline constexpr char kNoSide = 'N';
+
+inline Side side_of(const Entry& entry) { return entry.type == EntryType::kBid ? kBids : kOffers; }
+
+enum Flag : uint8_t {
+  kFlagReplayed = 1,
+  kFlagRemoved = 2,
+  kFlagStale = 4,
+  kFlagSnapshot = 32,
+  kFlagLast = 128,
+};
+
+// Why a book can't be trusted, as StaleReason in events.py.
+enum class Staleness : uint8_t {
+  kNone,
+  kStarting,
+  kGap,
+  kSequenceReset,
+  kSilence,
+  kRptSeq,
+  kUnknownOrder,
+  kRepeatedOrder,
+  kPosition,
+  kSize,
+  kLevel,
+  kUpdate,
+};
+
+struct Event {
+  int64_t ts_event;
+  int64_t ts_recv;
+  uint64_t security_id;
+  int64_t price;
+  int64_t size;
+  uint64_t order_id;
+  uint32_t sequence;
+  uint32_t buyer;
+  uint32_t seller;
+  uint32_t position;
+  uint32_t detail;
+  uint32_t conditions;
+  uint16_t channel;
+  Action action;
+  char side;
+  uint8_t flags;
+  char stream;
+  char kind;
+  int8_t exponent;
+};
+static_assert(sizeof(Event) == 80 && std::has_unique_object_representations_v<Event>);
+
+class EventLog {
+ public:
+  // What all the events of the current message have in common.
+  struct Context {
+    int64_t ts_recv = 0;
+    uint32_t sequence = 0;
+    uint16_t channel = 0;
+    uint8_t flags = 0;
+  } context;
+
+  Event& add(Action action, const Entry& entry) {
+    if (size_ == events_.size()) [[unlikely]]
+      events_.resize(std::max<size_t>(1024, size_ * 2));
+    Event& event = events_[size_++];
+    event.ts_event = entry.time;
+    event.ts_recv = context.ts_recv;
+    event.security_id = entry.security_id;
+    event.price = entry.price;
+    event.size = entry.size == kNoSize ? 0 : entry.size;
+    event.order_id = entry.id;
+    event.sequence = context.sequence;
+    event.buyer = entry.buyer;
+    event.seller = entry.seller;
+    event.position = entry.position;
+    event.detail = entry.orders;
+    event.conditions = entry.conditions;
+    event.channel = context.channel;
+    event.action = action;
+    event.side = entry.in_book() ? kSideLetters[side_of(entry)] : kNoSide;
+    event.flags = context.flags;
+    event.stream = entry.stream;
+    event.kind = static_cast<char>(entry.type);
+    event.exponent = entry.exponent;
+    return event;
+  }
+
+  // An event that no entry stands behind.
+  Event& add(Action action, uint64_t security_id, int64_t time) {
+    Event& event = add(action, Entry{.security_id = security_id, .time = time});
+    event.kind = 0;
+    return event;
+  }
+
+  // After this, the books that the events describe are in a state that the exchange had.
+  void end_message() {
+    if (size_ != 0) events_[size_ - 1].flags |= kFlagLast;
+  }
+
+  size_t size() const { return size_; }
+  void truncate(size_t size) { size_ = size; }
+  std::span<const Event> events() const { return {events_.data(), size_}; }
+
+ private:
+  std::vector<Event> events_;
+  size_t size_ = 0;
+};
+
+// Sets a flag on the events added in its scope.
+class ScopedFlag {
+ public:
+  ScopedFlag(EventLog& log, uint8_t flag) : log_(log), before_(log.context.flags) {
+    log.context.flags |= flag;
+  }
+  ScopedFlag(const ScopedFlag&) = delete;
+  ~ScopedFlag() { log_.context.flags = before_; }
+
+ private:
+  EventLog& log_;
+  uint8_t before_;
+};
+
+}  // namespace books

@@ -1,0 +1,88 @@
+// A hash table of records in one array, found by their `key` member. Key 0 marks a free slot.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+namespace books {
+
+template <class Record>
+class FlatMap {
+ public:
+  size_t size() const { return size_; }
+
+  Record* find(uint64_t key) {
+    if (size_ == 0) return nullptr;
+    Record& slot = probe(key);
+    return slot.key == 0 ? nullptr : &slot;
+  }
+
+  const Record* find(uint64_t key) const { return const_cast<FlatMap*>(this)->find(key); }
+
+  // The record for `key`, and whether it is new. Inserting and erasing move other records.
+  std::pair<Record*, bool> insert(uint64_t key) {
+    if (size_ >= grow_at_) [[unlikely]]
+      resize(slots_.empty() ? kSmallest : slots_.size() * 2);
+    Record& slot = probe(key);
+    if (slot.key != 0) return {&slot, false};
+    slot = Record{};
+    slot.key = key;
+    ++size_;
+    return {&slot, true};
+  }
+
+  // Closes the hole by moving later records back, so that no tombstones pile up over a week.
+  void erase(Record* record) {
+    size_t hole = static_cast<size_t>(record - slots_.data());
+    for (size_t next = (hole + 1) & mask_; slots_[next].key != 0; next = (next + 1) & mask_) {
+      if (((next - home(slots_[next].key)) & mask_) >= ((next - hole) & mask_)) {
+        slots_[hole] = slots_[next];
+        hole = next;
+      }
+    }
+    slots_[hole].key = 0;
+    --size_;
+  }
+
+  void clear() { *this = FlatMap(); }
+
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (const Record& slot : slots_) {
+      if (slot.key != 0) visit(slot);
+    }
+  }
+
+ private:
+  static constexpr size_t kSmallest = 8;
+
+  size_t home(uint64_t key) const { return key * 0x9e3779b97f4a7c15 >> shift_; }
+
+  Record& probe(uint64_t key) {
+    size_t at = home(key);
+    while (slots_[at].key != key && slots_[at].key != 0) {
+      at = (at + 1) & mask_;
+    }
+    return slots_[at];
+  }
+
+  [[gnu::noinline]] void resize(size_t capacity) {
+    const std::vector<Record> old = std::exchange(slots_, std::vector<Record>(capacity));
+    mask_ = capacity - 1;
+    shift_ = 64 - std::countr_zero(capacity);
+    grow_at_ = capacity / 8 * 5;
+    for (const Record& record : old) {
+      if (record.key != 0) probe(record.key) = record;
+    }
+  }
+
+  std::vector<Record> slots_;
+  size_t mask_ = 0;
+  size_t size_ = 0;
+  size_t grow_at_ = 0;
+  int shift_ = 0;
+};
+
+}  // namespace books
