@@ -1,0 +1,393 @@
+// Keeps the promise for each instrument of a channel: applies entries to books that are provably
+// whole, marks the others stale, queues their entries, and restores them from snapshots.
+#pragma once
+
+#include "recovery/native/roster.hpp"
+
+namespace recovery {
+
+using books::Action;
+using books::Entry;
+using books::EntryType;
+using books::Staleness;
+
+struct KeeperOptions {
+  uint32_t depth = 0;  // of a book for which no snapshot says
+  size_t instruments = 200'000;
+  size_t backlog_entries = 1'000'000;
+  std::vector<std::string> symbols;
+};
+
+struct KeeperCounters {
+  uint64_t entries = 0;
+  uint64_t unknown_entries = 0;
+  uint64_t refused_instruments = 0;
+  uint64_t misfits = 0;
+  uint64_t restored = 0;
+  uint64_t proved = 0;
+};
+
+class Keeper {
+ public:
+  Keeper(const KeeperOptions& options, books::EventLog& log)
+      : roster(options.instruments, options.symbols),
+        backlog(options.backlog_entries),
+        log_(log),
+        depth_(options.depth) {}
+
+  Roster roster;
+  Backlog backlog;
+  KeeperCounters counters;
+
+  uint32_t applied = 0;  // the message being applied, or the last one
+  int64_t time = 0;      // its SendingTime
+  // A snapshot has been used since the numbers began. Until then nothing else makes a book valid.
+  bool anchored = false;
+  // A whole loop of snapshots was in hand, so an instrument first heard of now has been empty.
+  bool absent_are_empty = false;
+  bool definitions_wanted = false;
+
+  size_t wanting() const { return wanting_; }
+  size_t stale_count() const { return stale_count_; }
+  bool silent() const { return silent_; }
+
+  // Null if there is no room for another instrument.
+  Tracked* obtain(uint64_t security_id) {
+    Tracked* tracked = roster.find(security_id);
+    return tracked != nullptr ? tracked : create(security_id);
+  }
+
+  // Starts following an instrument, whose entries are all kept from message `held_after` on.
+  void activate(Tracked& tracked, uint32_t held_after) {
+    tracked.instrument.book = books::Book(depth_);
+    tracked.instrument.stale = Staleness::kNone;
+    mark(tracked, Staleness::kStarting);
+    want(tracked, true);
+    tracked.held_after = held_after;
+  }
+
+  void deactivate(Tracked& tracked) {
+    want(tracked, false);
+    stale_count_ -= tracked.instrument.stale != Staleness::kNone;
+    log_.add(Action::kClear, tracked.instrument.security_id, time).detail = depth_;
+  }
+
+  [[gnu::always_inline]] void apply(const Entry& entry, books::Details details) {
+    ++counters.entries;
+    Tracked* tracked = roster.find(entry.security_id);
+    const bool plain = tracked != nullptr && tracked->active && !tracked->wants_snapshot &&
+                       entry.rpt_seq == tracked->rpt_seq + 1 && entry.type != EntryType::kEmptyBook;
+    if (!plain) [[unlikely]]
+      return apply_with_care(entry, details);
+    tracked->rpt_seq = entry.rpt_seq;
+    tracked->any_rpt_seq = false;
+    if (entry.in_book()) return change_book(*tracked, entry, details);
+    counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
+  }
+
+  void apply_to_group(const std::string& name, Entry entry, books::Details details) {
+    Group* group = roster.group(name);
+    if (group == nullptr) return;
+    if (wanting_ != 0 || definitions_wanted) backlog.add(group->backlog, applied, entry, details);
+    for (Tracked* member : group->members) {
+      if (!member->active) continue;
+      const books::ScopedFlag flag(log_, stale_flag(*member));
+      entry.security_id = member->instrument.security_id;
+      member->instrument.apply(entry, details, log_);
+    }
+  }
+
+  // Messages are gone for good. The next one is `floor` + 1.
+  void lose(Staleness reason, uint32_t floor) {
+    backlog.restart(floor);
+    applied = floor;
+    absent_are_empty = false;
+    silent_ = false;
+    if (reason != Staleness::kGap) anchored = false;
+    for_active([&](Tracked& tracked) {
+      const Staleness was = tracked.instrument.stale;
+      const bool whole = was == Staleness::kNone || was == Staleness::kSilence;
+      tracked.provable = reason == Staleness::kGap && (whole || tracked.provable);
+      if (whole || reason == Staleness::kSequenceReset) mark(tracked, reason);
+      want(tracked, true);
+      tracked.held_after = 0;
+      tracked.listed_at = 0;
+    });
+  }
+
+  void set_silent(bool silent) {
+    silent_ = silent;
+    for_active([&](Tracked& tracked) {
+      const Staleness was = tracked.instrument.stale;
+      if (was == Staleness::kNone || was == Staleness::kSilence) mark_whole(tracked);
+    });
+  }
+
+  // §4.2.9. Snapshots from before it are of no more use.
+  void reset_channel(int64_t when) {
+    backlog.restart(applied);
+    for_active([&](Tracked& tracked) {
+      empty(tracked, when);
+      tracked.instrument.statistics.clear(when, log_);
+    });
+  }
+
+  // The incremental stream has just created this instrument.
+  void begin_empty(Tracked& tracked) {
+    if (!anchored) return;
+    mark_whole(tracked);
+    want(tracked, false);
+  }
+
+  bool can_use(const Tracked& tracked, const books::Message& snapshot) const {
+    return snapshot.last_processed >= std::max(backlog.floor(), tracked.held_after);
+  }
+
+  // Loads a snapshot and the entries since. A whole book is left as it is.
+  void restore(Tracked& tracked, const books::Message& snapshot) {
+    depth_ = snapshot.depth;
+    rebuild(tracked, snapshot, snapshot.rpt_seq == 0);
+  }
+
+  // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
+  void restore_empty(Tracked& tracked) {
+    for (const Backlog::Item* item : backlog.after(0, tracked.backlog, 0)) {
+      if (item->entry.type == EntryType::kEmptyBook || item->entry.rpt_seq == 1) break;
+      if (item->entry.rpt_seq != 0) return;
+    }
+    books::Message nothing;
+    nothing.depth = depth_;
+    nothing.time = time;
+    nothing.last_processed = tracked.listed_at;
+    rebuild(tracked, nothing, false);
+  }
+
+  // An instrument's state needs its group, and so waits for its definition while one may come.
+  void settle_want(Tracked& tracked) {
+    if (is_whole(tracked)) want(tracked, !tracked.defined() && definitions_wanted);
+  }
+
+  static bool is_whole(const Tracked& tracked) {
+    return tracked.instrument.stale == Staleness::kNone ||
+           tracked.instrument.stale == Staleness::kSilence;
+  }
+
+  template <class Visit>
+  void for_active(Visit visit) {
+    for (Tracked& tracked : roster.all()) {
+      if (tracked.active) visit(tracked);
+    }
+  }
+
+ private:
+  static uint8_t stale_flag(const Tracked& tracked) {
+    return tracked.instrument.stale == Staleness::kNone ? 0 : books::kFlagStale;
+  }
+
+  [[gnu::noinline]] Tracked* create(uint64_t security_id) {
+    Tracked* tracked = roster.create(security_id);
+    counters.refused_instruments += tracked == nullptr;
+    if (tracked != nullptr && tracked->active) activate(*tracked, 0);
+    return tracked;
+  }
+
+  void want(Tracked& tracked, bool wants) {
+    if (tracked.wants_snapshot == wants) return;
+    tracked.wants_snapshot = wants;
+    wants ? ++wanting_ : --wanting_;
+    // Its earlier entries in this message were not queued.
+    if (wants) tracked.held_after = applied;
+  }
+
+  void mark(Tracked& tracked, Staleness reason) {
+    const Staleness was = std::exchange(tracked.instrument.stale, reason);
+    if (was == reason) return;
+    const bool stale = reason != Staleness::kNone;
+    stale_count_ += stale;
+    stale_count_ -= was != Staleness::kNone;
+    const Action action = stale ? Action::kStale : Action::kRecovered;
+    books::Event& event = log_.add(action, tracked.instrument.security_id, time);
+    event.detail = static_cast<uint32_t>(reason);
+    event.flags = stale ? event.flags | books::kFlagStale : event.flags & ~books::kFlagStale;
+  }
+
+  void mark_whole(Tracked& tracked) {
+    tracked.provable = false;
+    mark(tracked, silent_ ? Staleness::kSilence : Staleness::kNone);
+  }
+
+  void misfit(Tracked& tracked, Staleness reason) {
+    ++counters.misfits;
+    tracked.provable = false;
+    mark(tracked, reason);
+    want(tracked, true);
+  }
+
+  [[gnu::always_inline]] void change_book(Tracked& tracked, const Entry& entry,
+                                          books::Details details) {
+    const size_t before = log_.size();
+    const Staleness reason = tracked.instrument.book.apply(entry, details, log_);
+    if (reason == Staleness::kNone) [[likely]]
+      return;
+    log_.truncate(before);
+    misfit(tracked, reason);
+    pass_on(entry, tracked.instrument.book.depth());
+  }
+
+  // Reports a book entry as it came, without applying it.
+  [[gnu::noinline]] void pass_on(const Entry& entry, uint32_t depth) {
+    const books::ScopedFlag flag(log_, books::kFlagStale);
+    const bool removes =
+        entry.update == books::Update::kDelete || entry.update == books::Update::kDeleteFrom;
+    if (entry.update == books::Update::kDeleteThru) {
+      log_.add(Action::kClear, entry).detail = depth;
+    } else if (depth != 0 || entry.orders != 0 || entry.update == books::Update::kOverlay) {
+      log_.add(Action::kLevel, entry).flags |= removes ? books::kFlagRemoved : 0;
+    } else if (removes) {
+      log_.add(Action::kCancel, entry);
+    } else {
+      log_.add(entry.update == books::Update::kNew ? Action::kAdd : Action::kModify, entry);
+    }
+  }
+
+  void empty(Tracked& tracked, int64_t when) {
+    books::Instrument& instrument = tracked.instrument;
+    if (!is_whole(tracked) && !anchored) {
+      const books::ScopedFlag flag(log_, books::kFlagStale);
+      log_.add(Action::kClear, instrument.security_id, when).detail = instrument.book.depth();
+      return;
+    }
+    const bool depth_known = instrument.stale != Staleness::kStarting;
+    instrument.book = books::Book(depth_known ? instrument.book.depth() : depth_);
+    instrument.book.describe(instrument.security_id, when, log_);
+    tracked.rpt_seq = 0;
+    tracked.any_rpt_seq = true;
+    mark_whole(tracked);
+  }
+
+  // Takes the entry's RptSeq. False if it does not follow on.
+  static bool follows(Tracked& tracked, const Entry& entry) {
+    if (entry.rpt_seq == 0) return true;
+    const bool next = entry.rpt_seq == tracked.rpt_seq + 1 || tracked.any_rpt_seq;
+    tracked.rpt_seq = entry.rpt_seq;
+    tracked.any_rpt_seq = false;
+    return next;
+  }
+
+  // §5.2.2. A retransmitted order follows a reset, after which RptSeq can match by chance.
+  void try_to_prove(Tracked& tracked, const Entry& entry) {
+    tracked.provable = false;
+    const bool resent = (entry.conditions & books::kRetransmitted) && entry.rpt_seq != 1;
+    if (entry.rpt_seq != tracked.rpt_seq + 1 || resent) return;
+    ++counters.proved;
+    mark_whole(tracked);
+  }
+
+  [[gnu::noinline]] void apply_with_care(const Entry& entry, books::Details details) {
+    const bool is_new = roster.find(entry.security_id) == nullptr;
+    Tracked* tracked = entry.security_id == 0 ? nullptr : obtain(entry.security_id);
+    if (tracked == nullptr || !tracked->active) {
+      if (!roster.filters()) report_without_book(entry, details);
+      return;
+    }
+    if (is_new && absent_are_empty) restore_empty(*tracked);
+
+    if (entry.type == EntryType::kEmptyBook) {
+      empty(*tracked, entry.time);
+    } else {
+      if (tracked->provable && entry.rpt_seq != 0) try_to_prove(*tracked, entry);
+      if (is_whole(*tracked) && !follows(*tracked, entry)) misfit(*tracked, Staleness::kRptSeq);
+      if (!entry.in_book()) {
+        const books::ScopedFlag flag(log_, stale_flag(*tracked));
+        counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
+      } else if (is_whole(*tracked)) {
+        change_book(*tracked, entry, details);
+      } else {
+        tracked->provable = false;
+        pass_on(entry, tracked->instrument.book.depth());
+      }
+    }
+    if (tracked->wants_snapshot) backlog.add(tracked->backlog, applied, entry, details);
+  }
+
+  // For an instrument that is delisted, unnamed or past the limit.
+  void report_without_book(const Entry& entry, books::Details details) {
+    if (entry.in_book()) return pass_on(entry, depth_);
+    if (entry.type == EntryType::kEmptyBook) return;
+    const books::ScopedFlag flag(log_, books::kFlagStale);
+    books::Instrument passing;
+    passing.security_id = entry.security_id;
+    counters.unknown_entries += !passing.apply(entry, details, log_);
+  }
+
+  void rebuild(Tracked& tracked, const books::Message& snapshot, bool any_rpt_seq) {
+    const bool with_book = !is_whole(tracked);
+    Tracked fresh;
+    fresh.instrument.security_id = tracked.instrument.security_id;
+    fresh.instrument.book = books::Book(snapshot.depth);
+    fresh.rpt_seq = snapshot.rpt_seq;
+    fresh.any_rpt_seq = any_rpt_seq;
+    const Staleness reason = replay(fresh, snapshot, tracked, with_book);
+    if (reason != Staleness::kNone) return misfit(tracked, reason);
+
+    const books::ScopedFlag flag(log_, books::kFlagSnapshot);
+    books::Instrument& instrument = tracked.instrument;
+    const int64_t when = std::max(time, snapshot.time);
+    if (with_book) {
+      ++counters.restored;
+      instrument.book = std::move(fresh.instrument.book);
+      instrument.book.describe(instrument.security_id, when, log_);
+      tracked.rpt_seq = fresh.rpt_seq;
+      tracked.any_rpt_seq = fresh.any_rpt_seq;
+    }
+    instrument.statistics.clear(when, log_);
+    instrument.statistics = std::move(fresh.instrument.statistics);
+    instrument.statistics.describe(log_);
+    if (std::exchange(instrument.status, fresh.instrument.status) != fresh.instrument.status) {
+      instrument.report_status(when, log_);
+    }
+    mark_whole(tracked);
+    settle_want(tracked);
+  }
+
+  // Builds `fresh` without leaving any event: those were reported when the entries came.
+  Staleness replay(Tracked& fresh, const books::Message& snapshot, const Tracked& tracked,
+                   bool with_book) {
+    books::Instrument& instrument = fresh.instrument;
+    const size_t before = log_.size();
+    Staleness reason = Staleness::kNone;
+    const auto take = [&](const Entry& entry, books::Details details) {
+      if (!entry.in_book()) {
+        instrument.apply(entry, details, log_);
+      } else if (with_book && reason == Staleness::kNone) {
+        reason = instrument.book.apply(entry, details, log_);
+      }
+      log_.truncate(before);
+    };
+    for (const Entry& entry : snapshot.entries) {
+      take(entry, snapshot.details_of(entry));
+    }
+    const Backlog::Chain group = tracked.group == nullptr ? 0 : tracked.group->backlog;
+    for (const auto* item : backlog.after(snapshot.last_processed, tracked.backlog, group)) {
+      if (item->entry.type == EntryType::kEmptyBook) {
+        instrument.book = books::Book(snapshot.depth);
+        fresh.rpt_seq = 0;
+        fresh.any_rpt_seq = true;
+        continue;
+      }
+      if (!follows(fresh, item->entry) && with_book) return Staleness::kRptSeq;
+      Entry entry = item->entry;
+      entry.security_id = instrument.security_id;
+      take(entry, item->details);
+    }
+    return reason;
+  }
+
+  books::EventLog& log_;
+  uint32_t depth_;
+  size_t wanting_ = 0;
+  size_t stale_count_ = 0;
+  bool silent_ = false;
+};
+
+}  // namespace recovery

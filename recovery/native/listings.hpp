@@ -1,0 +1,131 @@
+// Keeps the list of instruments, from the definition loop (§4.2.5) and the incremental stream (§7).
+// Definitions carry no sequence number, so the two are put in order by SendingTime.
+#pragma once
+
+#include "recovery/native/reassembler.hpp"
+#include "recovery/native/snapshot_loop.hpp"
+
+namespace recovery {
+
+class Listings {
+ public:
+  Listings(Keeper& keeper, SnapshotLoop& snapshots, books::EventLog& log, bool has_loop)
+      : keeper_(keeper), snapshots_(snapshots), log_(log), has_loop_(has_loop) {
+    keeper.definitions_wanted = has_loop;
+  }
+
+  // Listings before `time` may have been missed: only loops that begin later can be relied on.
+  void refresh(int64_t time) {
+    keeper_.definitions_wanted = has_loop_;
+    needed_from_ = time;
+    count_ = static_cast<uint32_t>(
+        std::ranges::count_if(keeper_.roster.all(), [&](auto& one) { return is_fresh(one); }));
+    check_complete();
+  }
+
+  void from_increment(const books::Message& message, Bytes raw) {
+    for_each(message, raw, [&](const books::Listing& listing, books::Definition definition) {
+      const Tracked* known = keeper_.roster.find(listing.security_id);
+      const bool is_new = known == nullptr || known->delisted;
+      Tracked* tracked = keeper_.obtain(listing.security_id);
+      if (tracked == nullptr) return;
+      tracked->listing_time = message.time;
+      if (listing.action == 'D') return delist(*tracked, message.time);
+      const bool was_defined = tracked->defined();
+      const bool was_unfollowed = !tracked->active && !was_defined;
+      if (listing.action == 'A' && !was_defined) tracked->listed_at = message.sequence;
+      define(*tracked, listing, std::move(definition), message.time);
+      if (!tracked->active) return;
+      if (was_defined && listing.action != 'A') report(*tracked, 'M', message.time);
+      if (listing.action == 'A' && (is_new || was_unfollowed)) keeper_.begin_empty(*tracked);
+      if (!was_defined) snapshots_.defined(*tracked);
+    });
+  }
+
+  // `loop_began` is the time of the loop's first message, or 0 if the loop was joined midway.
+  void from_loop(const books::Message& message, Bytes raw, int64_t loop_began) {
+    for_each(message, raw, [&](const books::Listing& listing, books::Definition definition) {
+      Tracked* tracked = keeper_.obtain(listing.security_id);
+      if (tracked == nullptr) return;
+      const bool was_fresh = is_fresh(*tracked);
+      tracked->loop_time = std::max(tracked->loop_time, loop_began);
+      count_ += is_fresh(*tracked) && !was_fresh;
+      if (tracked->listing_time >= loop_began) return;
+      const bool was_defined = tracked->defined();
+      define(*tracked, listing, std::move(definition), message.time);
+      if (!was_defined) snapshots_.defined(*tracked);
+    });
+    if (loop_began >= size_as_of_) {
+      loop_size_ = message.loop_size;
+      size_as_of_ = loop_began;
+    }
+    check_complete();
+  }
+
+ private:
+  template <class Visit>
+  static void for_each(const books::Message& message, Bytes raw, Visit visit) {
+    const auto bytes = std::make_shared<const std::string>(raw.begin(), raw.end());
+    for (uint32_t index = 0; index < message.listings.size(); ++index) {
+      visit(message.listings[index], books::Definition{bytes, index});
+    }
+  }
+
+  bool is_fresh(const Tracked& tracked) const { return tracked.loop_time >= needed_from_; }
+
+  // In the newest loop, or possibly so. One that only an older loop had is not.
+  bool is_counted(const Tracked& tracked) const {
+    return is_fresh(tracked) && !(tracked.delisted && tracked.loop_time < size_as_of_);
+  }
+
+  void report(const Tracked& tracked, char kind, int64_t time) {
+    log_.add(Action::kListing, tracked.instrument.security_id, time).kind = kind;
+  }
+
+  void define(Tracked& tracked, const books::Listing& listing, books::Definition definition,
+              int64_t time) {
+    const bool was_active = tracked.active;
+    const bool was_defined = tracked.defined();
+    keeper_.roster.define(tracked, listing, std::move(definition));
+    if (was_active && !tracked.active) keeper_.deactivate(tracked);
+    if (tracked.active && !(was_active && was_defined)) report(tracked, 'A', time);
+    if (tracked.active && !was_active) keeper_.activate(tracked, keeper_.applied);
+  }
+
+  void delist(Tracked& tracked, int64_t time) {
+    if (tracked.active) {
+      keeper_.deactivate(tracked);
+      report(tracked, 'D', time);
+    }
+    snapshots_.discard(tracked);
+    snapshots_.uncount(tracked);
+    const int64_t loop_time = tracked.loop_time;
+    keeper_.roster.delist(tracked);
+    tracked.loop_time = loop_time;
+  }
+
+  void check_complete() {
+    if (!keeper_.definitions_wanted || size_as_of_ < needed_from_ || count_ < loop_size_) return;
+    auto& all = keeper_.roster.all();
+    if (std::ranges::count_if(all, [&](auto& one) { return is_counted(one); }) < loop_size_) return;
+    keeper_.definitions_wanted = false;
+    for (Tracked& tracked : all) {
+      if (tracked.defined() && !is_fresh(tracked) && tracked.listing_time < needed_from_) {
+        delist(tracked, keeper_.time);
+      } else if (!tracked.defined()) {
+        snapshots_.defined(tracked);  // no definition is coming, so stop waiting for it
+      }
+    }
+  }
+
+  Keeper& keeper_;
+  SnapshotLoop& snapshots_;
+  books::EventLog& log_;
+  bool has_loop_;
+  int64_t needed_from_ = INT64_MAX;  // until the incremental stream begins
+  uint32_t count_ = 0;
+  uint32_t loop_size_ = 0;
+  int64_t size_as_of_ = -1;
+};
+
+}  // namespace recovery

@@ -1,0 +1,129 @@
+// A channel's instruments and groups, each with what is known about its completeness.
+#pragma once
+
+#include <fnmatch.h>
+
+#include <unordered_map>
+
+#include "books/native/instrument.hpp"
+#include "recovery/native/backlog.hpp"
+
+namespace recovery {
+
+struct Tracked;
+
+struct Group {
+  std::vector<Tracked*> members;
+  Backlog::Chain backlog = 0;
+};
+
+struct Tracked {
+  uint32_t rpt_seq = 0;
+  bool active = true;           // listed, and among the symbols followed
+  bool wants_snapshot = false;  // for its book, or only for its state and statistics
+  bool any_rpt_seq = false;     // whatever comes next is accepted
+  bool provable = false;        // stale by a gap, but whole if its next RptSeq follows on
+  books::Instrument instrument;
+
+  bool delisted = false;
+  Group* group = nullptr;
+  Backlog::Chain backlog = 0;
+  uint32_t held_after = 0;  // its entries are in the backlog from this message on
+  uint32_t listed_at = 0;   // the message that created it, if that was seen
+  uint64_t tallied_in = 0;
+  int64_t loop_time = -1;     // when the last definition loop that had it began
+  int64_t listing_time = -1;  // when the incremental stream last listed, changed or deleted it
+  std::unique_ptr<books::Message> snapshot;  // one that can't be used yet
+
+  bool defined() const { return instrument.definition.message != nullptr; }
+};
+
+class Roster {
+ public:
+  // With `patterns`, only instruments whose symbol matches one are followed.
+  Roster(size_t capacity, std::vector<std::string> patterns)
+      : capacity_(capacity), patterns_(std::move(patterns)) {}
+
+  Tracked* find(uint64_t security_id) const {
+    const Slot* slot = by_id_.find(security_id);
+    return slot == nullptr ? nullptr : slot->tracked;
+  }
+
+  // Null if there is no room.
+  Tracked* create(uint64_t security_id) {
+    if (security_id == 0 || all_.size() >= capacity_) return nullptr;
+    Tracked& tracked = all_.emplace_back();
+    tracked.instrument.security_id = security_id;
+    tracked.active = patterns_.empty();
+    by_id_.insert(security_id).first->tracked = &tracked;
+    ++revision_;
+    return &tracked;
+  }
+
+  // Null if there is no room.
+  Group* group(const std::string& name) {
+    if (name.empty() || (groups_.size() >= capacity_ && !groups_.contains(name))) return nullptr;
+    return &groups_[name];
+  }
+
+  void define(Tracked& tracked, const books::Listing& listing, books::Definition definition) {
+    books::Instrument& instrument = tracked.instrument;
+    const bool active = follows(listing.symbol);
+    if (instrument.symbol != listing.symbol || tracked.active != active) ++revision_;
+    tracked.active = active;
+    tracked.delisted = false;
+    instrument.symbol = listing.symbol;
+    instrument.group = listing.group;
+    instrument.definition = std::move(definition);
+    join(tracked, group(listing.group));
+  }
+
+  // The record stays, so that a late definition or snapshot can't bring the instrument back.
+  void delist(Tracked& tracked) {
+    join(tracked, nullptr);
+    const uint64_t security_id = tracked.instrument.security_id;
+    const int64_t listing_time = tracked.listing_time;
+    tracked = Tracked();
+    tracked.instrument.security_id = security_id;
+    tracked.listing_time = listing_time;
+    tracked.active = false;
+    tracked.delisted = true;
+    ++revision_;
+  }
+
+  bool filters() const { return !patterns_.empty(); }
+
+  // Changes when an instrument comes, goes or is renamed.
+  uint64_t revision() const { return revision_; }
+
+  std::deque<Tracked>& all() { return all_; }
+  const std::deque<Tracked>& all() const { return all_; }
+
+ private:
+  struct Slot {
+    uint64_t key = 0;
+    Tracked* tracked = nullptr;
+  };
+
+  bool follows(const std::string& symbol) const {
+    return patterns_.empty() || std::ranges::any_of(patterns_, [&](const std::string& pattern) {
+             return fnmatch(pattern.c_str(), symbol.c_str(), 0) == 0;
+           });
+  }
+
+  static void join(Tracked& tracked, Group* group) {
+    if (tracked.group == group) return;
+    if (tracked.group != nullptr) std::erase(tracked.group->members, &tracked);
+    if (group != nullptr) group->members.push_back(&tracked);
+    tracked.group = group;
+  }
+
+  size_t capacity_;
+  std::vector<std::string> patterns_;
+  std::deque<Tracked> all_;
+  books::FlatMap<Slot> by_id_;
+  std::unordered_map<std::string, Group> groups_;
+  uint64_t revision_ = 0;
+};
+
+}  // namespace recovery
