@@ -1,0 +1,47 @@
+"""Exact order books from B3's UMDF FIX/FAST market data, live or captured.
+
+The names here are the whole public API; the subpackages are private.
+"""
+
+from books.book import Book, Level, Order
+from books.events import EVENT, Action, Condition, Flag, Side, StaleReason
+from books.instrument import Instrument, News
+from books.statistics import Statistic, StatisticKind, Trade
+from books.units import NO_PRICE, PRICE_SCALE
+from feedhandler.engine.health import ChannelHealth, FeedHealth
+from feedhandler.errors import ConfigError, DataError, FeedHandlerError, UsageError
+from feedhandler.feed import Feed, connect
+from feedhandler.outputs.reader import EventReader, MissedEventsWarning
+from recovery.model import ChannelState
+from recovery.settings import Settings
+
+__all__ = [
+    "EVENT",
+    "NO_PRICE",
+    "PRICE_SCALE",
+    "Action",
+    "Book",
+    "ChannelHealth",
+    "ChannelState",
+    "Condition",
+    "ConfigError",
+    "DataError",
+    "EventReader",
+    "Feed",
+    "FeedHandlerError",
+    "FeedHealth",
+    "Flag",
+    "Instrument",
+    "Level",
+    "MissedEventsWarning",
+    "News",
+    "Order",
+    "Settings",
+    "Side",
+    "StaleReason",
+    "Statistic",
+    "StatisticKind",
+    "Trade",
+    "UsageError",
+    "connect",
+]

@@ -1,0 +1,30 @@
+"""The ``feedhandler`` command."""
+
+from typing import Any
+
+import click
+
+from feedhandler.cli.decode import decode
+from feedhandler.cli.demo import demo
+from feedhandler.cli.logs import log_to_stderr
+from feedhandler.cli.replay import replay
+from feedhandler.cli.run import run
+from feedhandler.cli.simulate import simulate
+from feedhandler.errors import FeedHandlerError
+from feedhandler.text import printable
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except FeedHandlerError as error:
+            lines = map(printable, str(error).split("\n"))
+            raise click.ClickException("\n".join(lines)) from None
+
+
+@click.group(cls=_Commands, commands=[decode, demo, replay, run, simulate])
+@click.version_option(package_name="b3-feedhandler")
+def main() -> None:
+    """Exact order books from B3's UMDF FIX/FAST market data, live or captured."""
+    log_to_stderr()

@@ -2,8 +2,6 @@
 
 import json
 import math
-import signal
-import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Any
 
 import click
 
+from feedhandler.cli.common import stop_on_signal
 from feedhandler.config import load_config
 from feedhandler.errors import UsageError
 from feedhandler.fast.templates import load_templates
@@ -93,18 +92,10 @@ def simulate(
 
 
 def _publish(simulator: Simulator, interface: str, ttl: int, seconds: float) -> None:
-    stop = threading.Event()
     with Publisher(simulator, interface, ttl) as publisher:
-        handlers = {
-            number: signal.signal(number, lambda *_: stop.set())
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
-        click.echo(f"Publishing {_names(simulator)} on {interface}. Ctrl-C stops.", err=True)
-        try:
+        with stop_on_signal() as stop:
+            click.echo(f"Publishing {_names(simulator)} on {interface}. Ctrl-C stops.", err=True)
             publisher.run(seconds, stop)
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
         click.echo("Trading has stopped. Sending the last loops.", err=True)
         publisher.finish()
 

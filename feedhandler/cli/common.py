@@ -1,0 +1,56 @@
+"""Options and output that several commands share."""
+
+import json
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from books.book import Book
+from feedhandler.engine.health import ChannelHealth
+from feedhandler.outputs.state import state_json
+from feedhandler.outputs.terminal import books_table, channels_table
+
+PATH = click.Path(path_type=Path, readable=False)
+
+templates_option = click.option(
+    "--templates", type=PATH, help="B3's template file, unless the channel file names it."
+)
+channel_option = click.option(
+    "--channel", "channel_ids", metavar="ID", multiple=True, help="Only this channel. Repeatable."
+)
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "json"]),
+    default="table",
+    show_default=True,
+    help="How the state is printed.",
+)
+
+
+def print_state(channels: Sequence[ChannelHealth], books: Sequence[Book], form: str) -> None:
+    if form == "json":
+        click.echo(json.dumps(state_json(channels, books)))
+        return
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200  # a pipe has no width to wrap at
+    console.print(channels_table(channels), "", books_table(books))
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """An event that SIGINT or SIGTERM sets."""
+    stop = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

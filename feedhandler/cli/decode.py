@@ -1,0 +1,51 @@
+"""``feedhandler decode``: each message of a file, as text."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from feedhandler import _core
+from feedhandler.cli.common import PATH
+from feedhandler.errors import DataError
+from feedhandler.fast.messages import MessageDecoder
+from feedhandler.fast.templates import load_templates
+from feedhandler.sources.capture import Capture
+
+logger = logging.getLogger(__name__)
+
+_FAULTS_SHOWN = 20
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.option("--templates", type=PATH, required=True, help="B3's template file.")
+def decode(file: Path, templates: Path) -> None:
+    """Print every message of a capture, or of a file of frames, as tag=value|tag=value.
+
+    It goes on past a bad message, and then exits with 1.
+    """
+    decoder = MessageDecoder(load_templates(templates))
+    faults = 0
+    with Capture([file]) as capture:
+        for packet, message, fault in _messages(capture):
+            try:
+                if message is None:
+                    raise DataError(f"{fault}.")
+                sys.stdout.write(f"{decoder.line(message)}\n")
+            except DataError as error:
+                faults += 1
+                if faults <= _FAULTS_SHOWN:
+                    logger.error("%s, packet %d: %s", file, packet, error)
+    if faults > _FAULTS_SHOWN:
+        logger.error("%s: %d messages in all could not be decoded.", file, faults)
+    if faults or capture.faults:
+        sys.exit(1)
+
+
+def _messages(capture: Capture) -> Iterator[tuple[int, bytes | None, str | None]]:
+    splitter = _core.Splitter()
+    while capture.fill():
+        yield from splitter.split(capture.core)

@@ -1,0 +1,69 @@
+"""``feedhandler demo``: a simulated exchange and a handler, over loopback multicast."""
+
+import logging
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import click
+from rich.console import Console, Group, RenderableType
+from rich.live import Live as Screen
+
+from feedhandler.cli.common import stop_on_signal
+from feedhandler.cli.logs import log_to_stderr
+from feedhandler.engine.engine import Engine
+from feedhandler.engine.live import Live
+from feedhandler.outputs.terminal import books_table, channels_table, ladder_table
+from feedhandler.simulator import Options, Publisher, Simulator, default_config
+from feedhandler.simulator.compare import differences
+
+_HEAD_START = 0.3
+_LADDER_LEVELS = 5
+
+
+@click.command()
+@click.option("--duration", default=10.0, show_default=True, type=click.FloatRange(min=0))
+def demo(duration: float) -> None:
+    """Join a simulated B3 channel in mid-session, show its books, and check them at the end."""
+    log_to_stderr(logging.INFO)
+    console = Console()
+    config = default_config(free_ports=True).select("051")
+    options = Options(instruments=8, rate=500, start_ns=time.time_ns(), keep_trades=False)
+    simulator = Simulator(config, options=options)
+    engine = Engine(config, simulator.templates)
+    console.print("A simulated B3 channel is trading on loopback multicast. Joining it now.")
+    with stop_on_signal() as stop, Publisher(simulator) as publisher:
+        publisher.run(_HEAD_START)
+        live = Live(engine)
+        with ThreadPoolExecutor(1) as pool:
+            exchange = pool.submit(_trade, publisher, duration, stop)
+            with Screen(_picture(live), console=console, auto_refresh=False) as screen:
+                while not exchange.done():
+                    time.sleep(0.2)
+                    screen.update(_picture(live), refresh=True)
+                live.stop()
+                screen.update(_picture(live))
+            exchange.result()
+    live.check()
+    books = engine.books()
+    if found := differences(books, simulator.channels["051"].truth()):
+        raise click.ClickException(f"The books differ from the simulator's: {'; '.join(found)}.")
+    console.print(
+        f"\nAll {len(books)} books match the simulator's true books exactly, order by order, "
+        f"after {live.health()[0].messages:,} messages.",
+        style="bold green",
+        highlight=False,
+        soft_wrap=True,
+    )
+
+
+def _trade(publisher: Publisher, duration: float, stop: threading.Event) -> None:
+    publisher.run(duration, stop)
+    publisher.finish()
+    publisher.finish()  # in a very short run, the handler has only now begun to listen for loops
+
+
+def _picture(live: Live) -> RenderableType:
+    books = live.engine.books()
+    ladders = [ladder_table(book, _LADDER_LEVELS) for book in books[:1]]
+    return Group(channels_table(live.health()), "", books_table(books), "", *ladders)

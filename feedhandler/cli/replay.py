@@ -1,0 +1,51 @@
+"""``feedhandler replay``: the books at the end of a capture."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from feedhandler.cli.common import (
+    PATH,
+    channel_option,
+    format_option,
+    print_state,
+    templates_option,
+)
+from feedhandler.engine.engine import Engine
+from feedhandler.engine.inputs import load_inputs
+from feedhandler.engine.replay import replay_to_books
+from feedhandler.sources.capture import Capture
+
+logger = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("captures", metavar="CAPTURE...", type=PATH, nargs=-1, required=True)
+@click.option("--channels", type=PATH, required=True, help="The channel file.")
+@templates_option
+@channel_option
+@click.option("--until", metavar="TIME", help="Stop here, such as 10:30 (São Paulo time).")
+@format_option
+def replay(
+    captures: tuple[Path, ...],
+    channels: Path,
+    templates: Path | None,
+    channel_ids: tuple[str, ...],
+    until: str | None,
+    form: str,
+) -> None:
+    """Build the books from captures, merged by time, and print the final state."""
+    engine = Engine(*load_inputs(channels, templates, channel_ids))
+    with Capture(captures) as capture:
+        replay_to_books(engine, capture, until)
+    health = [channel.health() for channel in engine.channels.values()]
+    if not any(channel.messages for channel in health):
+        logger.warning("No message of the channels in %s was read.", channels)
+    for channel in health:
+        if channel.stale_books:
+            cause = "" if channel.snapshot_datagrams else " The capture has no snapshots for it."
+            logger.warning(
+                "channel %s: %d books are stale.%s", channel.id, channel.stale_books, cause
+            )
+    print_state(health, engine.books(), form)

@@ -1,0 +1,116 @@
+"""One channel of the engine: the core's half, and the state machine that steers it."""
+
+import logging
+from collections.abc import Callable
+from enum import IntEnum
+from ipaddress import IPv4Address
+
+from books import events
+from feedhandler import _core
+from feedhandler.config import BookKind, Channel, Connection, Feed, Stream
+from feedhandler.engine.health import ChannelHealth, FeedHealth
+from recovery.machine import Machine
+from recovery.model import Action, Entered, Gap, GapKind, GiveUp, Listen, MarkSilent, Observation
+from recovery.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+_DEPTHS = {None: 0, BookKind.ORDER: 0, BookKind.PRICE: 10, BookKind.TOP: 1}
+
+
+class Operation(IntEnum):
+    """As Command::Operation in native/engine.hpp."""
+
+    GIVE_UP = 0
+    MARK_SILENT = 1
+    ANNOUNCE = 2
+    REPLAYED = 3
+    FINISH = 4
+
+
+class ChannelDriver:
+    def __init__(
+        self, core: _core.Engine, index: int, number: int, config: Channel, settings: Settings
+    ) -> None:
+        self.index = index
+        self.number = number
+        self.config = config
+        self.machine = Machine(settings)
+        self.set_joined: Callable[[Connection, bool], None] = lambda connection, joined: None
+        self._core = core
+        streams = {connection.stream for connection in config.connections}
+        options = _core.ChannelOptions()
+        options.number = number
+        options.depth = _DEPTHS[config.book]
+        options.has_snapshots = Stream.SNAPSHOT in streams
+        options.has_definitions = Stream.DEFINITION in streams
+        core.add_channel(options)
+        for connection in config.connections:
+            stream = list(Stream).index(connection.stream)
+            group = int(IPv4Address(connection.ip))
+            core.add_route(group, connection.port, index, stream, connection.feed is Feed.B)
+
+    def observe(self) -> Observation:
+        now, started, progress, gap, *rest = self._core.observe(self.index)
+        open_gap = gap and Gap(GapKind(gap[0]), *gap[1:])
+        return Observation(now, started, progress, open_gap, *rest)  # type: ignore[arg-type]
+
+    def attend(self) -> None:
+        """Lets the machine decide until it has nothing more to ask for."""
+        while actions := list(self.machine.step(self.observe())):
+            for action in actions:
+                self._carry_out(action)
+
+    def finish(self) -> None:
+        self._execute(Operation.FINISH)
+        self.attend()
+
+    def health(self) -> ChannelHealth:
+        seen = self.observe()
+        counters, origins = self._core.counters(self.index)
+        total = counters["messages"] + counters["lost"]
+        incremental = {c.feed for c in self.config.connections if c.stream is Stream.INCREMENTAL}
+        feeds = {
+            feed.value: FeedHealth(*row, missed=max(0, total - row[1]))
+            for feed, row in zip(Feed, origins, strict=False)
+            if feed in incremental
+        }
+        return ChannelHealth(
+            id=self.config.id,
+            state=self.machine.state,
+            last_seq=seen.applied,
+            stale_books=seen.stale_books,
+            feeds=feeds,
+            **counters,
+        )
+
+    def _carry_out(self, action: Action) -> None:
+        match action:
+            case GiveUp(gap):
+                if gap.kind is GapKind.HOLE:
+                    self._log(logging.WARNING, f"messages {gap.first}-{gap.last} are lost")
+                self._execute(Operation.GIVE_UP, first=gap.first)
+            case MarkSilent():
+                self._execute(Operation.MARK_SILENT)
+            case Listen(snapshots, definitions):
+                wanted = {Stream.SNAPSHOT: snapshots, Stream.DEFINITION: definitions}
+                for connection in self.config.connections:
+                    self.set_joined(connection, wanted.get(connection.stream, True))
+            case Entered(state):
+                self._log(logging.INFO, f"{state.name.lower()} at message {self.observe().applied}")
+                self._execute(Operation.ANNOUNCE, action=events.Action.CHANNEL, detail=state)
+
+    def _execute(
+        self,
+        operation: Operation,
+        *,
+        action: events.Action = events.Action.UNKNOWN,
+        detail: int = 0,
+        first: int = 0,
+        count: int = 0,
+        message: bytes = b"",
+    ) -> None:
+        self._core.execute(operation, self.number, action.decode(), detail, first, count, message)
+
+    def _log(self, level: int, text: str) -> None:
+        logger.log(level, "channel %s: %s", self.config.id, text, extra={"channel": self.config.id})

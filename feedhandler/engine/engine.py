@@ -1,0 +1,153 @@
+"""The engine that live feeds, captures and tests share. It reads no clock and no socket."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from enum import Enum
+from ipaddress import IPv4Address
+
+import numpy as np
+
+from books.book import Book
+from books.events import EVENT, Events
+from books.instrument import Instrument, News
+from books.units import to_datetime
+from feedhandler import _core
+from feedhandler.config import Channel, Config, Connection
+from feedhandler.engine.channel import ChannelDriver
+from feedhandler.engine.definitions import instrument_from, news_from
+from feedhandler.engine.directory import Directory, Listed
+from feedhandler.engine.views import book_from
+from feedhandler.fast.messages import MessageDecoder, unknown_template
+from feedhandler.fast.model import Templates
+from feedhandler.fast.tables import build_decoder
+from feedhandler.text import decode_text
+from recovery.settings import Settings, nanoseconds
+
+logger = logging.getLogger(__name__)
+
+NEVER = 2**63 - 1
+_NEWS_KEPT = 10_000
+_LARGEST_NUMBER = 2**16 - 1
+
+
+class NoticeKind(Enum):
+    """As Notice::Kind in native/notices.hpp."""
+
+    NEWS = 0
+    MALFORMED = 1
+    UNKNOWN_TEMPLATE = 2
+    TOO_MANY_INSTRUMENTS = 3
+
+
+def channel_numbers(channels: Sequence[Channel]) -> list[int]:
+    """What events call each channel: its id, or one counted down from 65535 if that is no number."""
+    return [
+        int(channel.id)
+        if channel.id.isdecimal() and int(channel.id) <= _LARGEST_NUMBER - len(channels)
+        else _LARGEST_NUMBER - index
+        for index, channel in enumerate(channels)
+    ]
+
+
+class Engine:
+    def __init__(
+        self, config: Config, templates: Templates, settings: Settings | None = None
+    ) -> None:
+        settings = settings or Settings()
+        self.config = config
+        self.core = _core.Engine(build_decoder(templates), nanoseconds(settings.reorder_wait))
+        numbered = zip(channel_numbers(config.channels), config.channels, strict=True)
+        self.channels = {
+            channel.id: ChannelDriver(self.core, index, number, channel, settings)
+            for index, (number, channel) in enumerate(numbered)
+        }
+        self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
+        self.place: Callable[[int, int], str] | None = None
+        self._templates = templates
+        self._decoder = MessageDecoder(templates)
+        self._decoder_lock = threading.Lock()
+        self._directory = Directory(())
+        self._revisions: list[int] = []
+
+    @property
+    def deadline(self) -> int:
+        """When ``attend`` must next be called, even if nothing arrives."""
+        return min(channel.machine.deadline or NEVER for channel in self.channels.values())
+
+    def attend(self) -> None:
+        """Makes the decisions that are due at the core's time."""
+        self._read_notices()
+        for channel in self.channels.values():
+            channel.attend()
+
+    def advance(self, now: int) -> None:
+        """Moves the time on, stopping at each deadline on the way."""
+        while (deadline := self.deadline) <= now:
+            self.core.now = deadline
+            self.attend()
+        self.core.now = now
+
+    def receive(self, now: int, connection: Connection, payload: bytes) -> None:
+        """Takes one datagram. Captures and sockets hand theirs to the core directly."""
+        self.advance(now)
+        self.core.receive(now, int(IPv4Address(connection.ip)), connection.port, payload)
+        self.attend()
+
+    def finish(self) -> None:
+        """No more will come: gives up any open gap and applies what is held."""
+        for channel in self.channels.values():
+            channel.finish()
+        self._read_notices()
+
+    def take_events(self) -> Events:
+        """The events since the last call, unless an output has taken them."""
+        return np.frombuffer(self.core.take_events(), EVENT)
+
+    def directory(self) -> Directory:
+        revisions = [self.core.revision(channel.index) for channel in self.channels.values()]
+        if revisions != self._revisions:
+            self._directory = Directory(
+                Listed(channel_id, security_id, decode_text(symbol) or None)
+                for channel_id, channel in self.channels.items()
+                for security_id, symbol in sorted(self.core.directory(channel.index))
+            )
+            self._revisions = revisions
+        return self._directory
+
+    def book(self, listed: Listed) -> Book | None:
+        """None if the instrument has been delisted since."""
+        copy = self.core.copy_instrument(self.channels[listed.channel].index, listed.security_id)
+        return copy and book_from(listed.channel, *copy)
+
+    def books(self) -> list[Book]:
+        return [book for listed in self.directory().listed if (book := self.book(listed))]
+
+    def instrument(self, listed: Listed) -> Instrument:
+        found = self.core.definition(self.channels[listed.channel].index, listed.security_id)
+        if found is None:
+            return Instrument(listed.channel, listed.security_id)
+        message, index = found
+        with self._decoder_lock:
+            fields = self._decoder.fields(message)
+        return instrument_from(listed.channel, listed.security_id, fields, index)
+
+    def _read_notices(self) -> None:
+        for kind, index, time, file, packet, count, number, text in self.core.take_notices():
+            channel = self.config.channels[index].id
+            match NoticeKind(kind):
+                case NoticeKind.NEWS:
+                    with self._decoder_lock:
+                        fields = self._decoder.fields(text)
+                    self.news.append(news_from(channel, to_datetime(time), fields))
+                    continue
+                case NoticeKind.MALFORMED:
+                    fault = f"{decode_text(text)}. The message counts as lost."
+                case NoticeKind.UNKNOWN_TEMPLATE:
+                    fault = unknown_template(self._templates, number)
+                case NoticeKind.TOO_MANY_INSTRUMENTS:
+                    fault = "there are more instruments than the limit; the rest get no book."
+            place = self.place(file, packet) if self.place and packet else f"channel {channel}"
+            so_far = f" ({count:,} so far)" if count > 1 else ""
+            logger.warning("%s: %s%s", place, fault, so_far, extra={"channel": channel})

@@ -1,0 +1,24 @@
+"""The two files that every use of the engine starts from."""
+
+import os
+from collections.abc import Iterable
+
+from feedhandler.config import Config, load_config
+from feedhandler.errors import ConfigError
+from feedhandler.fast.model import Templates
+from feedhandler.fast.templates import load_templates
+
+
+def load_inputs(
+    channels: str | os.PathLike[str],
+    templates: str | os.PathLike[str] | None,
+    channel_ids: Iterable[str | int] = (),
+) -> tuple[Config, Templates]:
+    config = load_config(channels).select(channel_ids)
+    path = templates or config.templates
+    if path is None:
+        raise ConfigError(
+            f"{config.source} names no template file. Pass B3's templates-PUMA.xml as --templates "
+            '(templates= in Python), or add templates="..." to the root element.'
+        )
+    return config, load_templates(path)

@@ -1,0 +1,224 @@
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/shared_ptr.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "feedhandler/engine/native/pump.hpp"
+#include "feedhandler/native/module.hpp"
+
+namespace engine {
+namespace {
+
+// Runs `use` under the engine's lock. It must not touch Python, which may switch threads.
+template <class Use>
+auto locked(Engine& engine, Use use) {
+  const std::lock_guard lock(engine.mutex);
+  return use();
+}
+
+// In the order of Observation in recovery/model.py.
+auto observe(Engine& engine, size_t index) {
+  return locked(engine, [&] {
+    const Channel& channel = engine.channels().at(index);
+    std::optional<std::tuple<int, uint32_t, uint32_t, int64_t>> gap;
+    if (const auto open = channel.sequencer.gap()) {
+      gap = {static_cast<int>(open->kind), open->first, open->last, open->since};
+    }
+    return std::tuple(
+        engine.now, channel.started(), channel.last_progress(), gap, channel.keeper.silent(),
+        channel.needs_snapshots(), channel.needs_definitions(), channel.keeper.stale_count(),
+        channel.keeper.applied, channel.counters.lost, channel.counters.sequence_resets);
+  });
+}
+
+nb::tuple counters(Engine& engine, size_t index) {
+  const auto [own, kept, feeds, held, queued] = locked(engine, [&] {
+    const Channel& channel = engine.channels().at(index);
+    return std::tuple(channel.counters, channel.keeper.counters, channel.sequencer.counters,
+                      channel.sequencer.held_count(), channel.keeper.backlog.size());
+  });
+  nb::dict result;
+  result["messages"] = own.messages;
+  result["lost"] = own.lost;
+  result["sequence_resets"] = own.sequence_resets;
+  result["channel_resets"] = own.channel_resets;
+  result["malformed"] = own.malformed;
+  result["unknown_templates"] = own.unknown_templates;
+  result["unknown_messages"] = own.unknown_messages;
+  result["snapshot_datagrams"] = own.snapshot_datagrams;
+  result["definition_datagrams"] = own.definition_datagrams;
+  result["entries"] = kept.entries;
+  result["unknown_entries"] = kept.unknown_entries;
+  result["misfits"] = kept.misfits;
+  result["restored"] = kept.restored;
+  result["proved"] = kept.proved;
+  result["held_messages"] = held;
+  result["queued_entries"] = queued;
+  nb::list origins;
+  for (const recovery::FeedCounters& feed : feeds) {
+    origins.append(nb::make_tuple(feed.datagrams, feed.messages, feed.first, feed.repeats));
+  }
+  return nb::make_tuple(result, origins);
+}
+
+nb::list directory(Engine& engine, size_t index) {
+  const auto rows = locked(engine, [&] {
+    std::vector<std::pair<uint64_t, std::string>> found;
+    for (const recovery::Tracked& tracked : engine.channels().at(index).keeper.roster.all()) {
+      if (tracked.active)
+        found.emplace_back(tracked.instrument.security_id, tracked.instrument.symbol);
+    }
+    return found;
+  });
+  nb::list result;
+  for (const auto& [security_id, symbol] : rows) {
+    result.append(nb::make_tuple(security_id, bytes_of(symbol)));
+  }
+  return result;
+}
+
+// A copy of the instrument, the last message applied, and whether its state awaits a snapshot.
+auto copy_instrument(Engine& engine, size_t index, uint64_t security_id) {
+  return locked(engine, [&]() -> std::optional<std::tuple<books::Instrument, uint32_t, bool>> {
+    const recovery::Keeper& keeper = engine.channels().at(index).keeper;
+    const recovery::Tracked* tracked = keeper.roster.find(security_id);
+    if (tracked == nullptr || !tracked->active) return {};
+    return std::tuple(tracked->instrument, keeper.applied, tracked->wants_snapshot);
+  });
+}
+
+nb::object definition(Engine& engine, size_t index, uint64_t security_id) {
+  const books::Definition found = locked(engine, [&] {
+    const recovery::Tracked* tracked = engine.channels().at(index).keeper.roster.find(security_id);
+    return tracked == nullptr ? books::Definition() : tracked->instrument.definition;
+  });
+  if (found.message == nullptr) return nb::none();
+  return nb::make_tuple(bytes_of(*found.message), found.index);
+}
+
+nb::list take_notices(Engine& engine) {
+  nb::list result;
+  for (const Notice& notice : locked(engine, [&] { return engine.notices.take(); })) {
+    result.append(nb::make_tuple(static_cast<int>(notice.kind), notice.channel, notice.time,
+                                 notice.file, notice.packet, notice.count, notice.number,
+                                 bytes_of(notice.text)));
+  }
+  return result;
+}
+
+// Decodes every frame and does nothing else, for benchmarks. Returns the sum of tag 34.
+uint64_t decode_only(fast::Decoder& decoder, const nb::bytes& padded_frames, size_t size) {
+  struct Sum {
+    std::vector<const fast::Step*> sequence_of_block;
+    uint64_t total = 0;
+    void element(const fast::Step&, const fast::Block&) {}
+    void fields(const fast::Block& block, uint64_t present) {
+      const fast::Step* step = sequence_of_block[block.index];
+      if (step != nullptr && (present >> (step - block.steps.data()) & 1))
+        total += step->value.number;
+    }
+  } sum;
+  for (const fast::Block* block : decoder.program().blocks()) {
+    const auto step = std::ranges::find_if(
+        block->steps, [](const fast::Step& one) { return one.field && one.field->tag == 34; });
+    sum.sequence_of_block.push_back(step == block->steps.end() ? nullptr : &*step);
+  }
+  if (padded_frames.size() < size + fast::kPadding) throw nb::value_error("padding is missing");
+  sources::for_each_frame(span_of(padded_frames).first(size), [&](const sources::Frame& frame) {
+    if (frame.body.data() + frame.body.size() > span_of(padded_frames).data() + size) {
+      fast::fail_short();
+    }
+    decoder.decode_whole(frame.body, sum);
+  });
+  return sum.total;
+}
+
+void bind_options(nb::module_& module) {
+  nb::class_<ChannelOptions>(module, "ChannelOptions")
+      .def(nb::init<>())
+      .def_rw("number", &ChannelOptions::number)
+      .def_rw("has_snapshots", &ChannelOptions::has_snapshots)
+      .def_rw("has_definitions", &ChannelOptions::has_definitions)
+      .def_rw("depth", &ChannelOptions::depth)
+      .def_rw("symbols", &ChannelOptions::symbols)
+      .def_rw("instruments", &ChannelOptions::instruments)
+      .def_rw("backlog_entries", &ChannelOptions::backlog_entries)
+      .def_rw("message_bytes", &ChannelOptions::message_bytes)
+      .def_rw("unfinished_messages", &ChannelOptions::unfinished_messages)
+      .def_rw("unfinished_bytes", &ChannelOptions::unfinished_bytes)
+      .def_rw("held_bytes", &ChannelOptions::held_bytes)
+      .def_rw("trusted_jump", &ChannelOptions::trusted_jump);
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+  bind_options(module);
+  module.def("decode_only", &decode_only);
+  nb::class_<Output>(module, "Output");
+
+  nb::class_<Engine>(module, "Engine")
+      .def(nb::init<std::shared_ptr<fast::Decoder>, int64_t>())
+      .def("add_channel", &Engine::add_channel)
+      .def("add_route",
+           [](Engine& engine, uint32_t group, uint16_t port, size_t channel, uint8_t stream,
+              bool feed_b) {
+             const recovery::Origin feed = feed_b ? recovery::kFeedB : recovery::kFeedA;
+             engine.add_route(group, port, channel, Stream{stream}, feed);
+           })
+      .def("add_output", &Engine::add_output)
+      .def("receive",
+           [](Engine& engine, int64_t time, uint32_t group, uint16_t port, const nb::bytes& data) {
+             const fast::PaddedBytes padded(span_of(data));
+             const sources::Datagram datagram{time, group, port, padded.span()};
+             locked(engine, [&] { engine.receive({&datagram, 1}); });
+           })
+      .def("execute",
+           [](Engine& engine, uint8_t operation, uint16_t channel, char action, uint32_t detail,
+              uint32_t first, uint32_t count, const nb::bytes& message) {
+             const Command command{
+                 Command::Operation{operation}, action, channel, detail, first, count};
+             locked(engine, [&] { engine.execute(command, span_of(message)); });
+           })
+      .def(
+          "run",
+          [](Engine& engine, sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {
+            return locked(engine, [&] {
+              engine.seen();
+              return static_cast<int>(engine.run(capture, wake, until, batch));
+            });
+          },
+          nb::call_guard<nb::gil_scoped_release>())
+      .def_prop_rw(
+          "now", [](Engine& engine) { return locked(engine, [&] { return engine.now; }); },
+          [](Engine& engine, int64_t now) { locked(engine, [&] { engine.now = now; }); })
+      .def_prop_ro("unrouted",
+                   [](Engine& engine) { return locked(engine, [&] { return engine.unrouted; }); })
+      .def("revision",
+           [](Engine& engine, size_t index) {
+             return locked(engine,
+                           [&] { return engine.channels().at(index).keeper.roster.revision(); });
+           })
+      .def("take_events",
+           [](Engine& engine) {
+             return locked(engine, [&] {
+               nb::bytes events = bytes_of(engine.log.events());
+               engine.log.truncate(0);
+               return events;
+             });
+           })
+      .def("observe", &observe)
+      .def("counters", &counters)
+      .def("directory", &directory)
+      .def("copy_instrument", &copy_instrument)
+      .def("definition", &definition)
+      .def("take_notices", &take_notices);
+
+  nb::class_<Pump>(module, "Pump")
+      .def(nb::init<std::shared_ptr<Engine>, std::shared_ptr<sources::Receiver>>())
+      .def("stop", &Pump::stop, nb::call_guard<nb::gil_scoped_release>())
+      .def_prop_ro("failure", &Pump::failure);
+}
+
+}  // namespace engine

@@ -1,0 +1,408 @@
+// One channel: frames from its three streams in, books and events out.
+#pragma once
+
+#include "feedhandler/engine/native/message_reader.hpp"
+#include "feedhandler/engine/native/notices.hpp"
+#include "feedhandler/sources/native/datagram.hpp"
+#include "recovery/native/listings.hpp"
+#include "recovery/native/sequencer.hpp"
+
+namespace engine {
+
+static_assert(sources::kPadding >= fast::kPadding);
+
+// In the order of Stream in config/model.py.
+enum class Stream : uint8_t { kIncremental, kSnapshot, kDefinition };
+
+struct ChannelOptions : recovery::KeeperOptions, recovery::ChunkLimits, recovery::SequenceLimits {
+  uint16_t number = 0;  // in events
+  bool has_snapshots = false;
+  bool has_definitions = false;
+};
+
+struct ChannelCounters {
+  uint64_t messages = 0;
+  uint64_t lost = 0;  // messages that were given up
+  uint64_t sequence_resets = 0;
+  uint64_t channel_resets = 0;
+  uint64_t malformed = 0;
+  uint64_t unknown_templates = 0;
+  uint64_t unknown_messages = 0;
+  uint64_t snapshot_datagrams = 0;
+  uint64_t definition_datagrams = 0;
+};
+
+class Channel {
+ public:
+  Channel(uint32_t index, const ChannelOptions& options, MessageReader& reader,
+          books::EventLog& log, Notices& notices)
+      : sequencer(options),
+        keeper(options, log),
+        index_(index),
+        number_(options.number),
+        has_snapshots_(options.has_snapshots),
+        reader_(reader),
+        log_(log),
+        notices_(notices),
+        chunks_(options, kChunkLife, true),
+        loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
+        snapshots_(keeper),
+        listings_(keeper, snapshots_, log, options.has_definitions) {}
+
+  recovery::Sequencer sequencer;
+  recovery::Keeper keeper;
+  ChannelCounters counters;
+
+  uint16_t number() const { return number_; }
+  bool started() const { return started_; }
+  int64_t last_progress() const { return last_progress_; }
+  bool needs_definitions() const { return keeper.definitions_wanted; }
+  bool needs_snapshots() const {
+    return has_snapshots_ && (keeper.wanting() != 0 || !keeper.anchored);
+  }
+
+  [[gnu::always_inline]] void receive(Stream stream, recovery::Origin feed,
+                                      const sources::Datagram& datagram) {
+    datagram_ = &datagram;
+    begin(datagram.time);
+    if (stream != Stream::kIncremental) [[unlikely]]
+      return receive_loop(stream, feed, datagram);
+    ++sequencer.counters[feed].datagrams;
+    if (const char* fault = sources::framing_fault(datagram.payload)) return malformed(fault);
+    sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
+      if (frame.chunk_count != 1) [[unlikely]]
+        return receive_chunk(feed, frame);
+      const auto verdict = sequencer.route(feed, frame.sequence, datagram.time);
+      if (verdict != Verdict::kRepeat) receive_message(feed, frame.sequence, frame.body, verdict);
+    });
+  }
+
+  void receive_replayed(uint32_t sequence, sources::Bytes message, int64_t now) {
+    const sources::Datagram source{.time = now, .payload = message};
+    datagram_ = &source;
+    begin(now);
+    const fast::PaddedBytes padded(message);
+    receive_message(recovery::kReplayer, sequence, padded.span(), Verdict::kExamine);
+  }
+
+  // Stops waiting for the first gap, if it still begins at `first`.
+  void give_up(uint32_t first, int64_t now) {
+    begin(now);
+    if (sequencer.waiting() && sequencer.gap()->first == first) skip_gap();
+  }
+
+  void mark_silent(int64_t now) {
+    begin(now);
+    keeper.set_silent(true);
+    log_.end_message();
+  }
+
+  // An event that Python decided on.
+  void announce(char action, uint32_t detail, uint64_t first, int64_t count, int64_t now) {
+    begin(now);
+    books::Event& event = log_.add(books::Action{action}, 0, now);
+    event.detail = detail;
+    event.order_id = first;
+    event.size = count;
+    log_.end_message();
+  }
+
+  // No more will come: applies what is held.
+  void finish(int64_t now) {
+    begin(now);
+    sequencer.settle();
+    drain();
+    while (sequencer.waiting()) {
+      skip_gap();
+    }
+    snapshots_.finish();
+    log_.end_message();
+  }
+
+ private:
+  using Verdict = recovery::Sequencer::Verdict;
+  using Joined = recovery::Reassembler::Result;
+
+  static constexpr int64_t kChunkLife = 5'000'000'000;
+  static constexpr int64_t kLoopChunkLife = 1'000'000'000;
+  // So many messages in a row that don't fit, in a silence, mean that our numbering is the wrong
+  // one.
+  static constexpr uint32_t kAdriftAfter = 64;
+
+  struct Loop {
+    explicit Loop(recovery::ChunkLimits limits) : chunks(limits, kLoopChunkLife, false) {}
+    recovery::Reassembler chunks;
+    uint32_t last_sequence = 0;
+    bool wrapped = false;  // the next message is a loop's first
+    int64_t began = 0;
+  };
+
+  void begin(int64_t now) { log_.context = {now, keeper.applied, number_, 0}; }
+
+  [[gnu::noinline]] void tell(Notice::Kind kind, uint64_t count, uint64_t number,
+                              std::string text) {
+    if (!Notices::worth_telling(count)) return;
+    const bool has_place = kind != Notice::Kind::kTooManyInstruments;
+    notices_.add({kind, index_, log_.context.ts_recv, has_place ? datagram_->file : 0,
+                  has_place ? datagram_->packet : 0, count, number, std::move(text)});
+  }
+
+  [[gnu::noinline]] void malformed(const char* why) {
+    tell(Notice::Kind::kMalformed, ++counters.malformed, 0, why);
+  }
+
+  // Null if the message is bad, and so lost.
+  [[gnu::always_inline]] const books::Message* decode(sources::Bytes bytes) {
+    try {
+      return &read(bytes);
+    } catch (const fast::UnknownTemplate& error) {
+      tell(Notice::Kind::kUnknownTemplate, ++counters.unknown_templates, error.id, {});
+    } catch (const fast::Malformed& error) {
+      malformed(error.what());
+    }
+    return nullptr;
+  }
+
+  [[gnu::noinline]] const books::Message& read(sources::Bytes bytes) { return reader_.read(bytes); }
+
+  // The whole message, if this chunk completes it.
+  std::optional<fast::PaddedBytes> join(recovery::Reassembler& chunks, uint64_t key,
+                                        const sources::Frame& frame) {
+    std::vector<uint8_t> whole;
+    const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
+    const Joined joined = chunks.add(key, chunk, datagram_->time, whole);
+    if (joined == Joined::kTooLarge) malformed("a message is larger than the limit");
+    if (joined != Joined::kWhole) return {};
+    return fast::PaddedBytes(whole);
+  }
+
+  [[gnu::noinline]] void receive_chunk(recovery::Origin feed, const sources::Frame& frame) {
+    if (const auto whole = join(chunks_, sequencer.chunk_key(feed, frame.sequence), frame)) {
+      receive_message(feed, frame.sequence, whole->span(), Verdict::kExamine);
+    }
+  }
+
+  void receive_message(recovery::Origin origin, uint32_t sequence, sources::Bytes bytes,
+                       Verdict verdict) {
+    const books::Message* message = decode(bytes);
+    if (message == nullptr) [[unlikely]]
+      return;
+    // A Sequence Reset is known by its type, whatever its tag 34 says.
+    if (message->sequence != sequence && message->type != books::MessageType::kSequenceReset)
+        [[unlikely]] {
+      return malformed("the frame's sequence number is not the message's");
+    }
+    if (verdict == Verdict::kExamine) [[unlikely]] {
+      books::MessageHeader header = *message;
+      header.sequence = sequence;
+      verdict = sequencer.admit(origin, header, bytes, datagram_->time);
+      if (verdict == Verdict::kRepeat && keeper.silent() && ++misplaced_ % kAdriftAfter == 0) {
+        sequencer.cast_adrift();
+      }
+    }
+    if (verdict == Verdict::kNext) apply(origin, *message, bytes, datagram_->time);
+    if (sequencer.waiting()) [[unlikely]] {
+      drain();
+      while (sequencer.overfull()) {
+        skip_gap();
+      }
+    }
+  }
+
+  [[gnu::noinline]] void drain() {
+    const int64_t now = log_.context.ts_recv;
+    while (const auto held = sequencer.take_ready()) {
+      const fast::PaddedBytes padded(held->bytes);
+      apply(held->origin, read(padded.span()), padded.span(), held->received);
+      last_progress_ = std::max(last_progress_, now);
+    }
+    begin(now);
+  }
+
+  [[gnu::noinline]] void skip_gap() {
+    const recovery::Gap gap = *sequencer.gap();
+    const int64_t time = sequencer.resume_time();
+    const bool restarted = sequencer.skip();
+    if (restarted) {
+      restart(time);
+    } else if (gap.kind != recovery::Gap::Kind::kStart) {
+      const uint32_t count = sequencer.next_number() - gap.first;
+      counters.lost += count;
+      books::Event& event = log_.add(books::Action::kLost, 0, time);
+      event.order_id = gap.first;
+      event.size = count;
+      lose(books::Staleness::kGap, time);
+    }
+    log_.end_message();
+    drain();
+  }
+
+  // Nothing before the sequencer's next message can be relied on.
+  void lose(books::Staleness reason, int64_t time) {
+    keeper.time = time;
+    keeper.lose(reason, std::max(sequencer.next_number(), 1u) - 1);
+    log_.context.sequence = keeper.applied;
+    snapshots_.recount();
+    listings_.refresh(time);
+    snapshots_.catch_up();
+  }
+
+  void restart(int64_t time) {
+    ++counters.sequence_resets;
+    log_.add(books::Action::kReset, 0, time).kind = '4';
+    snapshots_.renumbered(time);
+    lose(books::Staleness::kSequenceReset, time);
+  }
+
+  void apply(recovery::Origin origin, const books::Message& message, sources::Bytes bytes,
+             int64_t received) {
+    log_.context.ts_recv = received;
+    if (!started_ || keeper.silent()) [[unlikely]]
+      wake(message.time);
+    keeper.applied = sequencer.next_number();
+    keeper.time = message.time;
+    last_progress_ = received;
+    log_.context.sequence = keeper.applied;
+    log_.context.flags = origin == recovery::kReplayer ? books::kFlagReplayed : 0;
+    ++counters.messages;
+    sequencer.advance(origin, message);
+
+    if (message.type == books::MessageType::kIncremental) [[likely]] {
+      for (const books::Entry& entry : message.entries) {
+        if (entry.type == books::EntryType::kEmptyBook) [[unlikely]] {
+          apply_reset(entry);
+        } else {
+          keeper.apply(entry, message.details_of(entry));
+        }
+      }
+    } else {
+      apply_other(message, bytes);
+    }
+    if (snapshots_.waiting() || keeper.backlog.size() != 0) [[unlikely]]
+      follow_up();
+    if (keeper.counters.refused_instruments != refusals_told_) [[unlikely]]
+      tell_of_refusals();
+    log_.end_message();
+  }
+
+  [[gnu::noinline]] void wake(int64_t time) {
+    misplaced_ = 0;
+    if (std::exchange(started_, true)) return keeper.set_silent(false);
+    lose(books::Staleness::kStarting, time);
+  }
+
+  [[gnu::noinline]] void follow_up() {
+    snapshots_.catch_up();
+    if (keeper.wanting() == 0 && !keeper.definitions_wanted) {
+      keeper.backlog.restart(keeper.backlog.floor());
+    }
+  }
+
+  [[gnu::noinline]] void tell_of_refusals() {
+    while (refusals_told_ != keeper.counters.refused_instruments) {
+      tell(Notice::Kind::kTooManyInstruments, ++refusals_told_, 0, {});
+    }
+  }
+
+  // §4.2.9. B3 withdraws the snapshots of the books that it resets.
+  [[gnu::noinline]] void apply_reset(const books::Entry& entry) {
+    if (entry.security_id != 0) {
+      keeper.apply(entry, {});
+      if (recovery::Tracked* tracked = keeper.roster.find(entry.security_id)) {
+        snapshots_.uncount(*tracked);
+      }
+      return;
+    }
+    ++counters.channel_resets;
+    log_.add(books::Action::kReset, entry);
+    keeper.reset_channel(entry.time);
+    snapshots_.recount();
+    listings_.refresh(keeper.time);
+  }
+
+  [[gnu::noinline]] void apply_other(const books::Message& message, sources::Bytes bytes) {
+    switch (message.type) {
+      case books::MessageType::kHeartbeat:
+        return;
+      case books::MessageType::kSequenceReset:
+        return restart(message.time);
+      case books::MessageType::kSecurityList:
+        return listings_.from_increment(message, bytes);
+      case books::MessageType::kStatus: {
+        const books::Entry& status = message.entries.front();
+        if (status.security_id != 0) return keeper.apply(status, message.details);
+        return keeper.apply_to_group(message.group, status, message.details);
+      }
+      case books::MessageType::kNews:
+        log_.add(books::Action::kNews, 0, message.time);
+        return notices_.add(
+            {Notice::Kind::kNews, index_, message.time, 0, 0, 0, 0, {bytes.begin(), bytes.end()}});
+      default:
+        ++counters.unknown_messages;
+        log_.add(books::Action::kUnknown, 0, message.time).kind = static_cast<char>(message.type);
+    }
+  }
+
+  [[gnu::noinline]] void receive_loop(Stream stream, recovery::Origin feed,
+                                      const sources::Datagram& datagram) {
+    const bool is_snapshot = stream == Stream::kSnapshot;
+    ++(is_snapshot ? counters.snapshot_datagrams : counters.definition_datagrams);
+    Loop& loop = loops_[is_snapshot * 2 + feed];
+    const bool in_step = started_ && !sequencer.waiting() && !sequencer.in_doubt();
+    if (in_step && !(is_snapshot ? needs_snapshots() : needs_definitions())) {
+      loop.chunks.clear();
+      loop.last_sequence = 0;
+      loop.wrapped = false;
+      loop.began = 0;
+      return;
+    }
+    if (const char* fault = sources::framing_fault(datagram.payload)) return malformed(fault);
+    sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
+      // Each loop numbers from 1, so chunks are never joined across a step back.
+      if (frame.sequence < loop.last_sequence) loop.chunks.clear();
+      loop.wrapped |= frame.sequence == 1 || frame.sequence < loop.last_sequence / 2;
+      loop.last_sequence = frame.sequence;
+      if (frame.chunk_count == 1) return loop_message(loop, frame.body, in_step);
+      if (const auto whole = join(loop.chunks, frame.sequence, frame)) {
+        loop_message(loop, whole->span(), in_step);
+      }
+    });
+    tell_of_refusals();
+    log_.end_message();
+  }
+
+  void loop_message(Loop& loop, sources::Bytes bytes, bool in_step) {
+    const books::Message* message = decode(bytes);
+    if (message == nullptr) return;
+    if (std::exchange(loop.wrapped, false)) loop.began = message->time;
+    const books::ScopedFlag flag(log_, books::kFlagSnapshot);
+    if (message->type == books::MessageType::kSnapshot) {
+      snapshots_.receive(*message, in_step);
+    } else if (message->type == books::MessageType::kSecurityList) {
+      listings_.from_loop(*message, bytes, loop.began);
+    } else if (message->type == books::MessageType::kSequenceReset) {
+      loop.chunks.clear();
+      loop.wrapped = true;
+    } else if (message->type != books::MessageType::kHeartbeat) {
+      ++counters.unknown_messages;
+    }
+  }
+
+  uint32_t index_;
+  uint16_t number_;
+  bool has_snapshots_;
+  bool started_ = false;
+  int64_t last_progress_ = 0;
+  uint64_t refusals_told_ = 0;
+  uint32_t misplaced_ = 0;
+  MessageReader& reader_;
+  books::EventLog& log_;
+  Notices& notices_;
+  const sources::Datagram* datagram_ = nullptr;  // the one being received
+  recovery::Reassembler chunks_;
+  std::array<Loop, 4> loops_;
+  recovery::SnapshotLoop snapshots_;
+  recovery::Listings listings_;
+};
+
+}  // namespace engine

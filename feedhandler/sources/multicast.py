@@ -1,0 +1,129 @@
+"""Multicast sockets for the core to read. This is Python's only use of what Linux alone has."""
+
+import errno
+import logging
+import socket
+import struct
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from feedhandler import _core
+from feedhandler.config import Connection
+from feedhandler.errors import ConfigError
+from feedhandler.sources.interfaces import resolve_interface
+
+logger = logging.getLogger(__name__)
+
+RECEIVE_BUFFER = 64 << 20
+
+# Linux's numbers for what the socket module has no name for.
+_SO_RCVBUFFORCE = 33
+_SO_TIMESTAMPNS = 35
+_SO_MEMINFO = 55
+_IP_MULTICAST_ALL = 49
+_MEMINFO = struct.Struct("=9I")
+
+_REMEDIES = {
+    errno.ENODEV: "No route leads to multicast groups: name an interface with --interface.",
+    errno.ENOBUFS: "Raise net.ipv4.igmp_max_memberships.",
+    errno.EADDRINUSE: "Another program holds the port without sharing it.",
+    errno.EACCES: "Ports below 1024 need privileges.",
+}
+
+
+@dataclass(frozen=True)
+class SocketCounters:
+    kernel_drops: int = 0
+    queued_bytes: int = 0
+
+
+class Multicast:
+    """A socket for each connection. Groups are joined and left while the core reads them."""
+
+    def __init__(
+        self,
+        connections: Iterable[Connection],
+        interface: str | None = None,
+        receive_buffer: int = RECEIVE_BUFFER,
+    ) -> None:
+        if sys.platform != "linux":
+            raise ConfigError("Live multicast needs Linux. Captures can be read anywhere.")
+        self.receiver = _core.Receiver()
+        self.granted_buffer = receive_buffer
+        self._sockets: dict[Connection, socket.socket] = {}
+        self._memberships: dict[Connection, bytes] = {}
+        self._joined: set[Connection] = set()
+        try:
+            for connection in connections:
+                self._open(connection, interface, receive_buffer)
+        except BaseException:
+            self.close()
+            raise
+        if self.granted_buffer < receive_buffer:
+            logger.warning(
+                "The kernel caps receive buffers at %d bytes, so a burst may be dropped. "
+                "Raise the cap: sysctl -w net.core.rmem_max=%d",
+                self.granted_buffer,
+                receive_buffer,
+            )
+
+    def set_joined(self, connection: Connection, joined: bool) -> None:
+        if joined == (connection in self._joined):
+            return
+        option = socket.IP_ADD_MEMBERSHIP if joined else socket.IP_DROP_MEMBERSHIP
+        try:
+            self._sockets[connection].setsockopt(
+                socket.IPPROTO_IP, option, self._memberships[connection]
+            )
+        except OSError as error:
+            raise _refusal(connection, "join" if joined else "leave", error) from None
+        self._joined ^= {connection}
+
+    def counters(self, connections: Iterable[Connection]) -> SocketCounters:
+        rows = [
+            _MEMINFO.unpack(udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+            for connection in connections
+            if (udp := self._sockets.get(connection))
+        ]
+        return SocketCounters(sum(row[8] for row in rows), sum(row[0] for row in rows))
+
+    def close(self) -> None:
+        while self._sockets:
+            self._sockets.popitem()[1].close()
+
+    def _open(self, connection: Connection, interface: str | None, receive_buffer: int) -> None:
+        name = interface or connection.interface
+        local = (
+            resolve_interface(name, "" if interface else connection.place) if name else "0.0.0.0"
+        )
+        self._memberships[connection] = socket.inet_aton(connection.ip) + socket.inet_aton(local)
+        try:
+            udp = self._sockets[connection] = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            # Otherwise the socket would hear the group whenever any program on the host joins it.
+            udp.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+            self.granted_buffer = min(self.granted_buffer, _enlarge(udp, receive_buffer))
+            # Bound to the group, not to any address, since two streams can share a port.
+            udp.bind((connection.ip, connection.port))
+        except OSError as error:
+            raise _refusal(connection, "listen on", error) from None
+        self.receiver.add(udp.fileno(), int(IPv4Address(connection.ip)), connection.port)
+
+
+def _enlarge(udp: socket.socket, size: int) -> int:
+    try:
+        udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, size)
+    except PermissionError:
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+    return udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2  # Linux reports it doubled
+
+
+def _refusal(connection: Connection, verb: str, error: OSError) -> ConfigError:
+    place = f"{connection.place}: " if connection.place else ""
+    remedy = _REMEDIES.get(error.errno or 0, "")
+    return ConfigError(
+        f"{place}can't {verb} {connection.ip}:{connection.port} ({error.strerror}). {remedy}".strip()
+    )

@@ -1,0 +1,117 @@
+// Batches of datagrams from multicast sockets, with the kernel's receive times. Python makes the
+// sockets and joins the groups. This is the core's only use of calls that Linux alone has.
+#pragma once
+
+#include <sys/epoll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <ctime>
+#include <memory>
+#include <system_error>
+#include <vector>
+
+#include "feedhandler/sources/native/datagram.hpp"
+
+namespace sources {
+
+inline int64_t nanoseconds(const timespec& time) {
+  return int64_t{time.tv_sec} * 1'000'000'000 + time.tv_nsec;
+}
+
+inline int64_t wall_clock() {
+  timespec now;
+  clock_gettime(CLOCK_REALTIME, &now);
+  return nanoseconds(now);
+}
+
+class Receiver {
+ public:
+  Receiver() : epoll_(epoll_create1(EPOLL_CLOEXEC)), storage_(new uint8_t[kBatch * kStride]()) {
+    if (epoll_ < 0) throw std::system_error(errno, std::generic_category(), "epoll_create1");
+    for (size_t i = 0; i < kBatch; ++i) {
+      vectors_[i] = {storage_.get() + i * kStride, kLargestDatagram};
+      msghdr& header = headers_[i].msg_hdr;
+      header.msg_iov = &vectors_[i];
+      header.msg_iovlen = 1;
+      header.msg_control = &controls_[i];
+      header.msg_controllen = sizeof(Control);
+    }
+  }
+
+  Receiver(const Receiver&) = delete;
+  ~Receiver() { close(epoll_); }
+
+  void add(int descriptor, uint32_t group, uint16_t port) {
+    epoll_event event{.events = EPOLLIN, .data = {.u64 = sockets_.size()}};
+    if (epoll_ctl(epoll_, EPOLL_CTL_ADD, descriptor, &event) != 0) {
+      throw std::system_error(errno, std::generic_category(), "epoll_ctl");
+    }
+    sockets_.push_back({descriptor, group, port});
+  }
+
+  // Hands over one batch from each socket that has any. False if none had within the time.
+  template <class Take>
+  bool poll(int milliseconds, Take take) {
+    std::array<epoll_event, 64> ready;
+    const int count = epoll_wait(epoll_, ready.data(), ready.size(), milliseconds);
+    if (count < 0 && errno != EINTR) {
+      throw std::system_error(errno, std::generic_category(), "epoll_wait");
+    }
+    for (int i = 0; i < count; ++i) {
+      const std::span<const Datagram> batch = receive(sockets_[ready[i].data.u64]);
+      if (!batch.empty()) take(batch);
+    }
+    return count != 0;
+  }
+
+ private:
+  static constexpr size_t kBatch = 64;
+  static constexpr size_t kLargestDatagram = 65536;
+  // Not a power of two, so that a batch's datagrams fall in different cache sets.
+  static constexpr size_t kStride = kLargestDatagram + 3 * kPadding;
+
+  struct Socket {
+    int descriptor;
+    uint32_t group;
+    uint16_t port;
+  };
+
+  struct alignas(cmsghdr) Control {
+    char bytes[CMSG_SPACE(sizeof(timespec))];
+  };
+
+  static int64_t receive_time(const msghdr& header) {
+    const cmsghdr* control = CMSG_FIRSTHDR(&header);
+    if (control == nullptr || control->cmsg_type != SCM_TIMESTAMPNS) return wall_clock();
+    timespec time;
+    std::memcpy(&time, CMSG_DATA(control), sizeof time);
+    return nanoseconds(time);
+  }
+
+  std::span<const Datagram> receive(const Socket& socket) {
+    const int count = recvmmsg(socket.descriptor, headers_.data(), kBatch, MSG_DONTWAIT, nullptr);
+    if (count < 0 && errno != EAGAIN && errno != EINTR) {
+      throw std::system_error(errno, std::generic_category(), "recvmmsg");
+    }
+    for (int i = 0; i < count; ++i) {
+      const Bytes payload(storage_.get() + i * kStride, headers_[i].msg_len);
+      datagrams_[i] = {receive_time(headers_[i].msg_hdr), socket.group, socket.port, payload};
+      headers_[i].msg_hdr.msg_controllen = sizeof(Control);
+    }
+    return {datagrams_.data(), static_cast<size_t>(std::max(count, 0))};
+  }
+
+  int epoll_;
+  std::vector<Socket> sockets_;
+  std::unique_ptr<uint8_t[]> storage_;
+  std::array<iovec, kBatch> vectors_{};
+  std::array<Control, kBatch> controls_{};
+  std::array<mmsghdr, kBatch> headers_{};
+  std::array<Datagram, kBatch> datagrams_;
+};
+
+}  // namespace sources
