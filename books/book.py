@@ -117,7 +117,7 @@ class Book:
         return self._best(True)
 
     def orders(self, side: Side) -> tuple[Order, ...]:
-        """One side's orders in priority. A book with a ``depth`` has only levels, and gives none."""
+        """One side's orders in priority. A book with a ``depth`` has only levels, so none."""
         terms = self._contents.terms()
         rows = self._contents.orders(_is_offer(side)).tolist()
         return tuple(

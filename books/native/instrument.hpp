@@ -19,6 +19,7 @@ struct Status {
   uint32_t state = 0;  // what applies to the instrument
   uint32_t phase = 0;  // its group's
   bool separate = false;
+  bool unannounced = false;  // newly listed, so its group's phase does not apply yet (§7.1)
   int64_t auction_end = 0;
 
   bool operator==(const Status&) const = default;
@@ -71,6 +72,7 @@ struct Instrument {
     const Status before = status;
 
     if (phase != 0) status.phase = phase;
+    if (!for_group) status.unannounced = false;
     if (!for_group && event == Status::kLeavesGroup) status.separate = true;
     if (!for_group && event == Status::kRejoinsGroup) {
       status.separate = false;
@@ -78,7 +80,8 @@ struct Instrument {
     }
     if (!for_group && state != 0) {
       status.state = state;
-    } else if (!status.separate && (phase != 0 || event == Status::kRejoinsGroup)) {
+    } else if (!status.separate && !status.unannounced &&
+               (phase != 0 || event == Status::kRejoinsGroup)) {
       status.state = status.phase;
     }
     if (auction_end != 0 && !(for_group && status.separate)) {

@@ -42,7 +42,7 @@ class NoticeKind(Enum):
 
 
 def channel_numbers(channels: Sequence[Channel]) -> list[int]:
-    """What events call each channel: its id, or one counted down from 65535 if that is no number."""
+    """What events call each channel: its id or, if that is no number, one down from 65535."""
     return [
         int(channel.id)
         if channel.id.isdecimal() and int(channel.id) <= _LARGEST_NUMBER - len(channels)

@@ -124,6 +124,5 @@ def _enlarge(udp: socket.socket, size: int) -> int:
 def _refusal(connection: Connection, verb: str, error: OSError) -> ConfigError:
     place = f"{connection.place}: " if connection.place else ""
     remedy = _REMEDIES.get(error.errno or 0, "")
-    return ConfigError(
-        f"{place}can't {verb} {connection.ip}:{connection.port} ({error.strerror}). {remedy}".strip()
-    )
+    address = f"{connection.ip}:{connection.port}"
+    return ConfigError(f"{place}can't {verb} {address} ({error.strerror}). {remedy}".strip())

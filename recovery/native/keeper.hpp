@@ -139,14 +139,12 @@ class Keeper {
     want(tracked, false);
   }
 
-  bool can_use(const Tracked& tracked, const books::Message& snapshot) const {
-    return snapshot.last_processed >= std::max(backlog.floor(), tracked.held_after);
-  }
-
   // Loads a snapshot and the entries since. A whole book is left as it is.
   void restore(Tracked& tracked, const books::Message& snapshot) {
     depth_ = snapshot.depth;
-    rebuild(tracked, snapshot, snapshot.rpt_seq == 0);
+    Tracked fresh;
+    fresh.any_rpt_seq = snapshot.rpt_seq == 0;
+    rebuild(tracked, snapshot, fresh);
   }
 
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
@@ -159,7 +157,9 @@ class Keeper {
     nothing.depth = depth_;
     nothing.time = time;
     nothing.last_processed = tracked.listed_at;
-    rebuild(tracked, nothing, false);
+    Tracked fresh;
+    fresh.instrument.status.unannounced = tracked.listed_at != 0;
+    rebuild(tracked, nothing, fresh);
   }
 
   // An instrument's state needs its group, and so waits for its definition while one may come.
@@ -252,6 +252,7 @@ class Keeper {
 
   void empty(Tracked& tracked, int64_t when) {
     books::Instrument& instrument = tracked.instrument;
+    tracked.withdrawn_at = applied;  // B3 takes its snapshot out of the loop
     if (!is_whole(tracked) && !anchored) {
       const books::ScopedFlag flag(log_, books::kFlagStale);
       log_.add(Action::kClear, instrument.security_id, when).detail = instrument.book.depth();
@@ -320,13 +321,11 @@ class Keeper {
     counters.unknown_entries += !passing.apply(entry, details, log_);
   }
 
-  void rebuild(Tracked& tracked, const books::Message& snapshot, bool any_rpt_seq) {
+  void rebuild(Tracked& tracked, const books::Message& snapshot, Tracked& fresh) {
     const bool with_book = !is_whole(tracked);
-    Tracked fresh;
     fresh.instrument.security_id = tracked.instrument.security_id;
     fresh.instrument.book = books::Book(snapshot.depth);
     fresh.rpt_seq = snapshot.rpt_seq;
-    fresh.any_rpt_seq = any_rpt_seq;
     const Staleness reason = replay(fresh, snapshot, tracked, with_book);
     if (reason != Staleness::kNone) return misfit(tracked, reason);
 

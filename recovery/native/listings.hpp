@@ -33,7 +33,10 @@ class Listings {
       if (listing.action == 'D') return delist(*tracked, message.time);
       const bool was_defined = tracked->defined();
       const bool was_unfollowed = !tracked->active && !was_defined;
-      if (listing.action == 'A' && !was_defined) tracked->listed_at = message.sequence;
+      if (listing.action == 'A' && (!was_defined || tracked->snapshot_at < 0)) {
+        tracked->listed_at = message.sequence;
+        tracked->instrument.status.unannounced = tracked->instrument.status.state == 0;
+      }
       define(*tracked, listing, std::move(definition), message.time);
       if (!tracked->active) return;
       if (was_defined && listing.action != 'A') report(*tracked, 'M', message.time);
@@ -98,10 +101,8 @@ class Listings {
       report(tracked, 'D', time);
     }
     snapshots_.discard(tracked);
-    snapshots_.uncount(tracked);
-    const int64_t loop_time = tracked.loop_time;
+    tracked.withdrawn_at = keeper_.applied;
     keeper_.roster.delist(tracked);
-    tracked.loop_time = loop_time;
   }
 
   void check_complete() {

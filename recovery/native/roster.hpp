@@ -3,6 +3,7 @@
 
 #include <fnmatch.h>
 
+#include <optional>
 #include <unordered_map>
 
 #include "books/native/instrument.hpp"
@@ -28,12 +29,13 @@ struct Tracked {
   bool delisted = false;
   Group* group = nullptr;
   Backlog::Chain backlog = 0;
-  uint32_t held_after = 0;  // its entries are in the backlog from this message on
-  uint32_t listed_at = 0;   // the message that created it, if that was seen
-  uint64_t tallied_in = 0;
+  uint32_t held_after = 0;    // its entries are in the backlog from this message on
+  uint32_t listed_at = 0;     // the message that created it, if that was seen
+  uint32_t withdrawn_at = 0;  // the message that delisted it or reset its book
+  int64_t snapshot_at = -1;   // tag 369 of its latest snapshot
   int64_t loop_time = -1;     // when the last definition loop that had it began
   int64_t listing_time = -1;  // when the incremental stream last listed, changed or deleted it
-  std::unique_ptr<books::Message> snapshot;  // one that can't be used yet
+  std::vector<books::Message> snapshots;  // those that can't be used yet
 
   bool defined() const { return instrument.definition.message != nullptr; }
 };
@@ -82,10 +84,11 @@ class Roster {
   void delist(Tracked& tracked) {
     join(tracked, nullptr);
     const uint64_t security_id = tracked.instrument.security_id;
-    const int64_t listing_time = tracked.listing_time;
-    tracked = Tracked();
+    tracked.instrument = books::Instrument();
     tracked.instrument.security_id = security_id;
-    tracked.listing_time = listing_time;
+    tracked.rpt_seq = 0;
+    tracked.provable = false;
+    tracked.backlog = 0;
     tracked.active = false;
     tracked.delisted = true;
     ++revision_;

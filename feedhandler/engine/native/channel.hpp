@@ -269,8 +269,8 @@ class Channel {
 
     if (message.type == books::MessageType::kIncremental) [[likely]] {
       for (const books::Entry& entry : message.entries) {
-        if (entry.type == books::EntryType::kEmptyBook) [[unlikely]] {
-          apply_reset(entry);
+        if (entry.type == books::EntryType::kEmptyBook && entry.security_id == 0) [[unlikely]] {
+          reset_channel(entry);
         } else {
           keeper.apply(entry, message.details_of(entry));
         }
@@ -304,15 +304,7 @@ class Channel {
     }
   }
 
-  // §4.2.9. B3 withdraws the snapshots of the books that it resets.
-  [[gnu::noinline]] void apply_reset(const books::Entry& entry) {
-    if (entry.security_id != 0) {
-      keeper.apply(entry, {});
-      if (recovery::Tracked* tracked = keeper.roster.find(entry.security_id)) {
-        snapshots_.uncount(*tracked);
-      }
-      return;
-    }
+  [[gnu::noinline]] void reset_channel(const books::Entry& entry) {
     ++counters.channel_resets;
     log_.add(books::Action::kReset, entry);
     keeper.reset_channel(entry.time);
@@ -362,22 +354,22 @@ class Channel {
       if (frame.sequence < loop.last_sequence) loop.chunks.clear();
       loop.wrapped |= frame.sequence == 1 || frame.sequence < loop.last_sequence / 2;
       loop.last_sequence = frame.sequence;
-      if (frame.chunk_count == 1) return loop_message(loop, frame.body, in_step);
+      if (frame.chunk_count == 1) return loop_message(loop, frame.body);
       if (const auto whole = join(loop.chunks, frame.sequence, frame)) {
-        loop_message(loop, whole->span(), in_step);
+        loop_message(loop, whole->span());
       }
     });
     tell_of_refusals();
     log_.end_message();
   }
 
-  void loop_message(Loop& loop, sources::Bytes bytes, bool in_step) {
+  void loop_message(Loop& loop, sources::Bytes bytes) {
     const books::Message* message = decode(bytes);
     if (message == nullptr) return;
     if (std::exchange(loop.wrapped, false)) loop.began = message->time;
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
     if (message->type == books::MessageType::kSnapshot) {
-      snapshots_.receive(*message, in_step);
+      snapshots_.receive(*message);
     } else if (message->type == books::MessageType::kSecurityList) {
       listings_.from_loop(*message, bytes, loop.began);
     } else if (message->type == books::MessageType::kSequenceReset) {
