@@ -1,0 +1,34 @@
+"""Runs the benchmarks: ``python -m benchmarks --help``."""
+
+from pathlib import Path
+
+import click
+
+from benchmarks import throughput
+from benchmarks.days import simulated_day
+from benchmarks.measure import Peer, machine
+from feedhandler.simulator import TEMPLATES
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--templates", type=_FILE, default=TEMPLATES, help="B3's file, for template 158.")
+@click.option("--frames", type=_FILE, help="Real frames, back to back, to decode as well.")
+@click.option("--peer", metavar="COMMAND", help="An outside decoder: see docs/performance.md.")
+@click.option("--messages", default=1_000_000)
+@click.option("--rounds", default=7)
+@click.option("--cache", type=Path, default="build/days", help="Where simulated days are kept.")
+def main(
+    templates: Path, frames: Path | None, peer: str | None, messages: int, rounds: int, cache: Path
+) -> None:
+    """Measure the handler beside its peers and baselines."""
+    print(machine())
+    outside = Peer(peer) if peer else None
+    day = simulated_day(templates, cache, messages)
+    throughput.simulated(day, outside, rounds)
+    if frames:
+        throughput.real(frames, day.templates, outside, rounds)
+
+
+main()

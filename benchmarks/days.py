@@ -1,0 +1,68 @@
+"""The simulated days that benchmarks read. Making one takes minutes, so each is kept."""
+
+import hashlib
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from feedhandler.config import Config, Feed, Stream
+from feedhandler.fast.model import Templates
+from feedhandler.fast.templates import load_templates
+from feedhandler.outputs.pcap import PcapWriter
+from feedhandler.simulator import Options, Simulator, default_config
+
+CHANNEL = "051"
+
+
+@dataclass(frozen=True)
+class Day:
+    """``capture`` has feeds A and B and one loop of each kind; ``frames`` has feed A's frames."""
+
+    capture: Path
+    frames: Path
+    config: Config
+    templates: Templates
+
+
+def simulated_day(
+    templates_file: Path,
+    cache: Path,
+    messages: int = 1_000_000,
+    *,
+    instruments: int = 100,
+    depth: int = 200,
+    levels: int = 50,
+    positional: bool = False,
+) -> Day:
+    options = Options(
+        instruments=instruments,
+        depth=depth,
+        levels=levels,
+        positional=positional,
+        loop_interval=math.inf,
+        keep_trades=False,
+    )
+    recipe = templates_file.read_bytes() + repr((messages, instruments, depth, levels)).encode()
+    name = hashlib.sha256(recipe + bytes([positional])).hexdigest()[:16]
+    config = default_config().select(CHANNEL)
+    day = Day(
+        cache / f"{name}.pcap", cache / f"{name}.frames", config, load_templates(templates_file)
+    )
+    if not day.capture.exists():
+        print(f"Simulating {messages:,} messages into {day.capture}", file=sys.stderr)
+        _write(day, messages, options)
+    return day
+
+
+def _write(day: Day, messages: int, options: Options) -> None:
+    day.capture.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = day.capture.with_suffix(".part")
+    simulator = Simulator(day.config, day.templates, options=options)
+    with PcapWriter(unfinished) as capture, day.frames.open("wb") as frames:
+        for time, connection, payload in simulator.run(messages):
+            capture.write(time, connection.ip, connection.port, payload)
+            unchunked = payload[4:6] == b"\0\1"
+            if connection.stream is Stream.INCREMENTAL and connection.feed is Feed.A and unchunked:
+                frames.write(payload)
+    unfinished.rename(day.capture)

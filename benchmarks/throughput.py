@@ -1,0 +1,92 @@
+"""Nanoseconds a message for decoding alone and for capture to books."""
+
+import os
+import struct
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+from benchmarks.days import Day
+from benchmarks.measure import Peer, Run, alternate, nanoseconds, report
+from feedhandler import _core
+from feedhandler.engine.engine import Engine
+from feedhandler.engine.replay import replay_to_books
+from feedhandler.fast.model import Templates
+from feedhandler.fast.tables import build_decoder
+from feedhandler.sources.capture import Capture
+
+_FRAME = struct.Struct(">IHHH")
+_PADDING = bytes(64)
+_PEER = "peer, decoding alone"
+
+
+class Frames:
+    """A file of back-to-back frames, in memory."""
+
+    def __init__(self, path: Path) -> None:
+        data = path.read_bytes()
+        self.path, self.size, self.padded = path, len(data), data + _PADDING
+        self.count = self.checksum = at = 0
+        while at < self.size:
+            sequence, _, _, length = _FRAME.unpack_from(data, at)
+            self.count += 1
+            self.checksum += sequence
+            at += _FRAME.size + length
+        self.passes = max(1, 200_000 // self.count)
+
+    def decode(self, templates: Templates) -> float:
+        decoder = build_decoder(templates)
+
+        def one_pass() -> None:
+            if _core.decode_only(decoder, self.padded, self.size) != self.checksum:
+                raise SystemExit(f"{self.path} was decoded wrongly.")
+
+        return min(nanoseconds(one_pass) for _ in range(self.passes)) / self.count
+
+
+def capture_to_books(day: Day) -> float:
+    """From opening the file to the last book, with both feeds and every check."""
+    engine = Engine(day.config, day.templates)
+
+    def replay() -> None:
+        with Capture([day.capture]) as capture:
+            replay_to_books(engine, capture)
+
+    elapsed = nanoseconds(replay)
+    (health,) = (channel.health() for channel in engine.channels.values())
+    if health.stale_books or health.misfits:
+        raise SystemExit(f"{day.capture} left books stale, so the time means nothing.")
+    return elapsed / health.messages
+
+
+def portable(run: Run) -> Run:
+    def without_bmi2() -> float:
+        with mock.patch.dict(os.environ, FEEDHANDLER_PORTABLE="1"):
+            return run()
+
+    return without_bmi2
+
+
+def compare(
+    title: str, frames: Frames, runs: dict[str, Run], peer: Peer | None, rounds: int
+) -> None:
+    runs |= {f"{name}, portable": portable(run) for name, run in runs.items()}
+    if peer:
+        runs[_PEER] = partial(peer.decode, frames.path, frames.passes, frames.checksum)
+    figures = alternate(runs, rounds)
+    beside = f", beside {peer.name}" if peer else ""
+    report(f"{title}: {frames.count:,} messages{beside}", figures, "ns a message", _PEER)
+
+
+def simulated(day: Day, peer: Peer | None, rounds: int) -> None:
+    frames = Frames(day.frames)
+    runs: dict[str, Run] = {
+        "decoding alone": partial(frames.decode, day.templates),
+        "capture to books": partial(capture_to_books, day),
+    }
+    compare("Simulated day", frames, runs, peer, rounds)
+
+
+def real(path: Path, templates: Templates, peer: Peer | None, rounds: int) -> None:
+    frames = Frames(path)
+    compare(path.name, frames, {"decoding alone": partial(frames.decode, templates)}, peer, rounds)
