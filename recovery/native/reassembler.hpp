@@ -102,4 +102,30 @@ class Reassembler {
   size_t bytes_ = 0;
 };
 
+// Tells where a looping stream may have begun again. Each loop numbers from 1, so chunks from
+// either side of that point must never be joined.
+class LoopPosition {
+ public:
+  enum class Step { kOnward, kBack, kWrapped };
+
+  Step move_to(uint32_t sequence, uint16_t chunk, int64_t now) {
+    // In a loop of one message only the chunk's number goes back, and later than a reordered one.
+    const bool again = sequence == sequence_ && chunk <= chunk_ && now - heard_ > kReordering;
+    const bool back = sequence < sequence_;
+    const bool wrapped = again || (back && (sequence == 1 || sequence < sequence_ / 2));
+    sequence_ = sequence;
+    chunk_ = chunk;
+    heard_ = now;
+    if (wrapped) return Step::kWrapped;
+    return back ? Step::kBack : Step::kOnward;
+  }
+
+ private:
+  static constexpr int64_t kReordering = 20'000'000;
+
+  uint32_t sequence_ = 0;
+  uint16_t chunk_ = 0;
+  int64_t heard_ = 0;
+};
+
 }  // namespace recovery

@@ -121,6 +121,7 @@ class Channel {
 
  private:
   using Verdict = recovery::Sequencer::Verdict;
+  using Step = recovery::LoopPosition::Step;
   using Joined = recovery::Reassembler::Result;
 
   static constexpr int64_t kChunkLife = 5'000'000'000;
@@ -132,7 +133,7 @@ class Channel {
   struct Loop {
     explicit Loop(recovery::ChunkLimits limits) : chunks(limits, kLoopChunkLife, false) {}
     recovery::Reassembler chunks;
-    uint32_t last_sequence = 0;
+    recovery::LoopPosition position;
     bool wrapped = false;  // the next message is a loop's first
     int64_t began = 0;
   };
@@ -343,17 +344,16 @@ class Channel {
     const bool in_step = started_ && !sequencer.waiting() && !sequencer.in_doubt();
     if (in_step && !(is_snapshot ? needs_snapshots() : needs_definitions())) {
       loop.chunks.clear();
-      loop.last_sequence = 0;
+      loop.position = {};
       loop.wrapped = false;
       loop.began = 0;
       return;
     }
     if (const char* fault = sources::framing_fault(datagram.payload)) return malformed(fault);
     sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
-      // Each loop numbers from 1, so chunks are never joined across a step back.
-      if (frame.sequence < loop.last_sequence) loop.chunks.clear();
-      loop.wrapped |= frame.sequence == 1 || frame.sequence < loop.last_sequence / 2;
-      loop.last_sequence = frame.sequence;
+      const Step step = loop.position.move_to(frame.sequence, frame.chunk, datagram.time);
+      if (step != Step::kOnward) loop.chunks.clear();
+      loop.wrapped |= frame.sequence == 1 || step == Step::kWrapped;
       if (frame.chunk_count == 1) return loop_message(loop, frame.body);
       if (const auto whole = join(loop.chunks, frame.sequence, frame)) {
         loop_message(loop, whole->span());

@@ -25,9 +25,14 @@ class Splitter {
         add(nb::none(), nb::str(fault));
         continue;
       }
+      if (streams_.size() > kMostStreams) streams_.clear();
+      Stream& stream = streams_[datagram->address()];
       for_each_frame(datagram->payload, [&](const Frame& frame) {
+        const auto step = stream.position.move_to(frame.sequence, frame.chunk, datagram->time);
+        if (step == recovery::LoopPosition::Step::kWrapped) stream.chunks.clear();
         if (frame.chunk_count == 1) return add(bytes_of(frame.body), nb::none());
-        const auto result = join(*datagram, frame);
+        const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
+        const auto result = stream.chunks.add(frame.sequence, chunk, datagram->time, whole_);
         if (result == recovery::Reassembler::Result::kWhole) add(bytes_of(whole_), nb::none());
         if (result == recovery::Reassembler::Result::kTooLarge) {
           add(nb::none(), nb::str("a message is larger than the limit"));
@@ -41,15 +46,13 @@ class Splitter {
   static constexpr int64_t kChunkLife = 1'000'000'000;
   static constexpr size_t kMostStreams = 1024;
 
-  recovery::Reassembler::Result join(const Datagram& datagram, const Frame& frame) {
-    if (streams_.size() > kMostStreams) streams_.clear();
-    const auto stream =
-        streams_.try_emplace(datagram.address(), recovery::ChunkLimits(), kChunkLife, false).first;
-    const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
-    return stream->second.add(frame.sequence, chunk, datagram.time, whole_);
-  }
+  struct Stream {
+    Stream() : chunks({}, kChunkLife, false) {}
+    recovery::Reassembler chunks;
+    recovery::LoopPosition position;
+  };
 
-  std::unordered_map<uint64_t, recovery::Reassembler> streams_;
+  std::unordered_map<uint64_t, Stream> streams_;
   std::vector<uint8_t> whole_;
 };
 
