@@ -39,6 +39,7 @@ def decode(file: Path, templates: Path) -> None:
                 faults += 1
                 if faults <= _FAULTS_SHOWN:
                     logger.error("%s, packet %d: %s", file, packet, error)
+    sys.stdout.flush()  # here click hushes a closed pipe, which at exit would be a traceback
     if faults > _FAULTS_SHOWN:
         logger.error("%s: %d messages in all could not be decoded.", file, faults)
     if faults or capture.faults:

@@ -1,6 +1,7 @@
 """``feedhandler run``: the handler as a background process."""
 
 import logging
+import time
 from pathlib import Path
 
 import click
@@ -40,8 +41,9 @@ def run(
         engine = Engine(*load_inputs(channels, templates, channel_ids))
         live = Live(engine, interface)
         logger.info("listening to channels %s", ", ".join(engine.channels))
-        while not live.stopped.is_set() and not stop.wait(0.1):
-            pass
+        # Not stop.wait(): a signal that came while it held the event's lock would deadlock.
+        while not live.stopped.is_set() and not stop.is_set():
+            time.sleep(0.05)
         live.stop()
         live.check()
         print_state(live.health(), engine.books(), form)
