@@ -78,7 +78,10 @@ struct Instrument {
       status.separate = false;
       if (state != 0 && phase == 0) status.phase = state;
     }
-    if (!for_group && state != 0) {
+    // §11.4: a snapshot has the instrument's last own state, which says nothing once it has
+    // rejoined.
+    const bool has_own_state = !for_group && state != 0;
+    if (has_own_state && event != Status::kRejoinsGroup) {
       status.state = state;
     } else if (!status.separate && !status.unannounced &&
                (phase != 0 || event == Status::kRejoinsGroup)) {
@@ -86,8 +89,8 @@ struct Instrument {
     }
     if (auction_end != 0 && !(for_group && status.separate)) {
       status.auction_end = auction_end;
-    } else if (status.state != before.state) {
-      status.auction_end = 0;
+    } else if (status.state != before.state || has_own_state) {
+      status.auction_end = 0;  // §15.1: an auction can go on with no scheduled end
     }
     if (status != before) report_status(entry.time, log);
 

@@ -159,7 +159,7 @@ class Statistics {
     if (entry.conditions & kLegTrade) return;
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);
     if (last != nullptr && !(last->entry.conditions & kExchangeLast) && later(last->entry, entry)) {
-      return keep_earlier(entry);
+      return keep_late(entry);
     }
     if (last != nullptr) keep_earlier(last->entry);
     store(entry, 0, details);
@@ -175,6 +175,21 @@ class Statistics {
     }
   }
 
+  // Puts the ring's oldest trade first.
+  void unroll() {
+    std::rotate(earlier_.begin(), earlier_.begin() + (earlier_.empty() ? 0 : oldest_),
+                earlier_.end());
+    oldest_ = 0;
+  }
+
+  // A trade reported out of order must not push a later one out of the ring.
+  [[gnu::noinline]] void keep_late(const Entry& trade) {
+    unroll();
+    const auto is_later = [&](const Entry& held) { return later(held, trade); };
+    earlier_.insert(std::ranges::find_if(earlier_, is_later), trade);
+    if (earlier_.size() > kEarlierTrades) earlier_.erase(earlier_.begin());
+  }
+
   void withdraw_last(const Entry& cause, EventLog& log) {
     remove_if(cause.time, log, [&](const Statistic& held) {
       return held.entry.type == EntryType::kTrade && held.entry.stream == cause.stream;
@@ -183,9 +198,7 @@ class Statistics {
 
   [[gnu::noinline]] void bust(const Entry& entry, EventLog& log) {
     log.add(Action::kBust, entry);
-    std::rotate(earlier_.begin(), earlier_.begin() + (earlier_.empty() ? 0 : oldest_),
-                earlier_.end());
-    oldest_ = 0;
+    unroll();
     const auto busted = [&](const Entry& trade) {
       return trade.stream == entry.stream && trade.id == entry.id;
     };

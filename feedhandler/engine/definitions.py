@@ -29,7 +29,7 @@ def instrument_from(channel: str, security_id: int, message: Fields, index: int)
         currency=_text(fields, Tag.CURRENCY),
         tick_size=_number(fields, Tag.MIN_PRICE_INCREMENT),
         multiplier=_number(fields, Tag.CONTRACT_MULTIPLIER),
-        strike=_number(fields, Tag.STRIKE_PRICE),
+        strike=_number(fields, Tag.STRIKE_PRICE) or None,  # §12.3: zero means none
         maturity=_date(fields, Tag.MATURITY_DATE),
         fields=fields,
     )

@@ -129,6 +129,18 @@ class Calendar {
     return int64_t{(hours * 60 + minutes) * 60'000 + milliseconds} * 1'000'000;
   }
 
+  // hhmmssSSS with leading zeros dropped, as a number or as text; or hh:mm:ss[.SSS].
+  [[gnu::always_inline]] static std::optional<int64_t> time_of_day(const Source& source) {
+    const uint64_t number = digits(source);
+    if (!fast::is_text(source.type)) [[likely]]
+      return time_of_day(number);
+    const fast::Value& text = source.value();
+    const bool has_colons = text.length >= 8 && (text.text[2] & 0x7f) == ':';
+    if (has_colons) return time_of_day(text.length == 8 ? number * 1000 : number);
+    if (text.length > 9 || !parse_digits(text)) return {};
+    return time_of_day(number);
+  }
+
   // YYYYMMDDhhmmssSSS as a number or as text, with or without separators and milliseconds.
   std::optional<int64_t> timestamp(const Source& source) {
     uint64_t stamp = digits(source);

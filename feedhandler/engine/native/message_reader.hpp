@@ -214,7 +214,7 @@ class MessageReader {
   }
 
   [[gnu::always_inline]] int64_t entry_time(const Plan& plan, uint64_t present) {
-    const std::optional<int64_t> time = Calendar::time_of_day(Calendar::digits(plan.time));
+    const std::optional<int64_t> time = Calendar::time_of_day(plan.time);
     const std::optional<int64_t> day = present & plan.date.bit
                                            ? calendar_.midnight(Calendar::digits(plan.date))
                                            : message_.time - message_.time % kDay;
