@@ -55,6 +55,16 @@
       <decimal name="HighLimitPrice" id="1149" presence="optional"><default/></decimal>
       <uInt64 name="MaxTradeVol" id="1140" presence="optional"><default/></uInt64>
       <uInt64 name="IndexSeq" id="37100" presence="optional"><default/></uInt64>
+      <uInt32 name="ExpireDate" id="432" presence="optional"><default/></uInt32>
+      <uInt32 name="EarlyTermination" id="37019" presence="optional"><default/></uInt32>
+      <decimal name="PriceDelta" id="811" presence="optional"><default/></decimal>
+      <decimal name="FirstPx" id="1025" presence="optional"><default/></decimal>
+      <decimal name="LastPx" id="31" presence="optional"><default/></decimal>
+      <sequence name="Underlyings" presence="optional">
+        <length name="NoUnderlyings" id="711"><default/></length>
+        <uInt64 name="UnderlyingSecurityID" id="309"/>
+        <decimal name="UnderlyingPx" id="810"/>
+      </sequence>
     </sequence>
   </template>
   <template name="Snapshot" id="4">
@@ -101,6 +111,16 @@
       <decimal name="HighLimitPrice" id="1149" presence="optional"><default/></decimal>
       <uInt64 name="MaxTradeVol" id="1140" presence="optional"><default/></uInt64>
       <uInt64 name="IndexSeq" id="37100" presence="optional"><default/></uInt64>
+      <uInt32 name="ExpireDate" id="432" presence="optional"><default/></uInt32>
+      <uInt32 name="EarlyTermination" id="37019" presence="optional"><default/></uInt32>
+      <decimal name="PriceDelta" id="811" presence="optional"><default/></decimal>
+      <decimal name="FirstPx" id="1025" presence="optional"><default/></decimal>
+      <decimal name="LastPx" id="31" presence="optional"><default/></decimal>
+      <sequence name="Underlyings" presence="optional">
+        <length name="NoUnderlyings" id="711"><default/></length>
+        <uInt64 name="UnderlyingSecurityID" id="309"/>
+        <decimal name="UnderlyingPx" id="810"/>
+      </sequence>
       <uInt32 name="TradingSessionSubID" id="625" presence="optional"><default/></uInt32>
       <uInt32 name="SecurityTradingStatus" id="326" presence="optional"><default/></uInt32>
       <uInt32 name="SecurityTradingEvent" id="1174" presence="optional"><default/></uInt32>
