@@ -1,9 +1,13 @@
-// The three bit tricks that decoding rests on, with BMI2 and without.
+// The bit tricks that decoding rests on, with BMI2 and without.
 #pragma once
 
 #include <bit>
 #include <cstdint>
 #include <cstring>
+
+#if defined(__x86_64__)
+#include <emmintrin.h>
+#endif
 
 namespace fast {
 
@@ -26,6 +30,8 @@ inline uint64_t reverse_within_bytes(uint64_t word) {
 }
 
 struct PortableBits {
+  static constexpr bool kScans = false;
+
   // Packs the low seven bits of each byte.
   static uint64_t gather(uint64_t word) {
     word = (word & 0x007f007f007f007f) | (word & 0x7f007f007f007f00) >> 1;
@@ -48,10 +54,32 @@ struct PortableBits {
 #if defined(__x86_64__)
 // Inline assembly needs no compiler flag, so one binary holds both paths.
 struct NativeBits {
-  static uint64_t gather(uint64_t word) {
-    asm("pext %2, %1, %0" : "=r"(word) : "r"(word), "rm"(~kStopBits));
-    return word;
+  static constexpr bool kScans = true;
+
+  // One bit for each of 64 bytes.
+  struct Scan {
+    uint64_t stops = 0;
+    uint64_t nulls = 0;
+  };
+
+  static Scan scan(const uint8_t* at) {
+    Scan found;
+    for (int offset = 0; offset < 64; offset += 16) {
+      const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(at + offset));
+      const __m128i nulls = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(INT8_MIN));
+      found.stops |= uint64_t{static_cast<uint32_t>(_mm_movemask_epi8(bytes))} << offset;
+      found.nulls |= uint64_t{static_cast<uint32_t>(_mm_movemask_epi8(nulls))} << offset;
+    }
+    return found;
   }
+
+  // The opposite of spread().
+  static uint64_t pick(uint64_t bits, uint64_t mask) {
+    asm("pext %2, %1, %0" : "=r"(bits) : "r"(bits), "rm"(mask));
+    return bits;
+  }
+
+  static uint64_t gather(uint64_t word) { return pick(word, ~kStopBits); }
 
   static uint64_t spread(uint64_t bits, uint64_t mask) {
     asm("pdep %2, %1, %0" : "=r"(bits) : "r"(bits), "rm"(mask));

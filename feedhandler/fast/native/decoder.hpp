@@ -7,7 +7,7 @@
 #include <memory>
 #include <span>
 
-#include "feedhandler/fast/native/program.hpp"
+#include "feedhandler/fast/native/short_cuts.hpp"
 
 namespace fast {
 
@@ -49,6 +49,8 @@ class Decoder {
   }
 
  private:
+  static constexpr unsigned kWorthScanning = 12;  // fields
+
   template <class Bits, class Sink>
   const uint8_t* message(const uint8_t* at, Sink& sink, uint32_t depth) {
     PresenceMap map(at, end_);
@@ -65,7 +67,7 @@ class Decoder {
       fail("the message has no template id");
     }
     for (Block& block : template_->blocks) {
-      at = run<Bits>(block, map, at, sink, depth);
+      at = run<Bits, false>(block, map, at, sink, depth);
     }
     return at;
   }
@@ -83,13 +85,13 @@ class Decoder {
       PresenceMap map;
       if (step.body->has_presence_map) map = PresenceMap(at, end_);
       for (Block& block : step.body->blocks) {
-        at = run<Bits>(block, map, at, sink, depth);
+        at = run<Bits, true>(block, map, at, sink, depth);
       }
     }
     return at;
   }
 
-  template <class Bits, class Sink>
+  template <class Bits, bool kScans, class Sink>
   [[gnu::always_inline]] const uint8_t* run(Block& block, PresenceMap& map, const uint8_t* at,
                                             Sink& sink, uint32_t depth) {
     if (block.epoch != epoch_) forget(block);
@@ -100,7 +102,21 @@ class Decoder {
     uint64_t present = (block.assigned & ~bits) | block.constants | (bits & block.flags);
     uint64_t unreported = ~uint64_t{0};
 
-    for (uint64_t todo = (bits & ~block.flags) | block.always; todo != 0;) {
+    uint64_t todo = (bits & ~block.flags) | block.always;
+    const uint64_t implied = block.with(Code::kIncrement) & ~bits;
+    for (uint64_t rest = implied; rest != 0; rest &= rest - 1) {
+      increment(steps[std::countr_zero(rest)], block.defined & rest & -rest);
+    }
+    todo ^= implied;
+    present |= implied;
+
+    while (todo != 0) {
+      if constexpr (Bits::kScans && kScans) {
+        if (Bits::count(todo & block.short_cuts) >= kWorthScanning) {
+          present |= scan<Bits>(block, todo, bits, nullable, at, end_);
+          if (todo == 0) break;
+        }
+      }
       const uint64_t bit = todo & -todo;
       if ((bit & nullable) && *at == 0x80) {
         // Most optional fields are NULL: pass a whole run of them at once.
@@ -114,7 +130,7 @@ class Decoder {
         Step& step = steps[std::countr_zero(todo)];
         todo ^= bit;
         if (step.code <= Code::kPrice) [[likely]] {
-          if (short_cut<Bits>(step, at, sent & bit, block.defined & bit)) present |= bit;
+          if (any_short_cut<Bits>(step, at, end_, sent & bit, block.defined & bit)) present |= bit;
         } else {
           const Outcome outcome = long_way<Bits>(step, map, at, sent & bit);
           at = outcome.at;
@@ -151,52 +167,6 @@ class Decoder {
     }
   }
 
-  [[gnu::always_inline]] static bool store(Step& step, Wide number) {
-    if (number < step.lowest || number > step.highest) [[unlikely]] {
-      step.field->refuse("overflows its type");
-    }
-    step.value.number = static_cast<int64_t>(number);
-    return true;
-  }
-
-  template <class Bits>
-  [[gnu::always_inline]] bool short_cut(Step& step, const uint8_t*& at, bool sent, bool defined) {
-    Wide number;
-    switch (step.code) {
-      case Code::kIncrement:
-        if (!sent) {
-          if (defined) return store(step, step.value.number + 1);
-          if (!step.field->has_initial) step.field->refuse("is mandatory but has no value");
-          return store(step, step.initial);
-        }
-        [[fallthrough]];
-      case Code::kUnsigned:
-        return read_integer<Bits, false>(at, step.nullable, number) && store(step, number);
-      case Code::kSigned:
-        return read_integer<Bits, true>(at, step.nullable, number) && store(step, number);
-      case Code::kAscii:
-        return read_ascii(at, end_, step.nullable, step.value);
-      case Code::kDelta: {
-        if (!read_integer<Bits, true>(at, step.nullable, number)) return false;
-        const int64_t base = defined ? step.value.number : step.initial;
-        return store(step, number + (step.lowest < 0 ? Wide{base} : Wide{uint64_t(base)}));
-      }
-      case Code::kPrice: {
-        step.value.exponent = step.initial_exponent;
-        if (sent) {
-          if (!read_integer<Bits, true>(at, step.nullable, number)) return false;
-          step.value.exponent = step.field->checked_exponent(number);
-        }
-        number = read_integer<Bits, true>(at) + (defined ? step.value.number : step.initial);
-        if (number != static_cast<int64_t>(number)) step.field->refuse("overflows its type");
-        step.value.number = static_cast<int64_t>(number);
-        return true;
-      }
-      default:
-        __builtin_unreachable();
-    }
-  }
-
   struct Outcome {
     const uint8_t* at;
     bool present;
@@ -207,9 +177,7 @@ class Decoder {
                                           bool sent) {
     if (step.code >= Code::kGroup) return {at, true};
     if (step.code == Code::kSequence && step.field->op == Operator::kNone) {
-      Wide length;
-      const bool present =
-          read_integer<Bits, false>(at, step.nullable, length) && store(step, length);
+      const bool present = short_cut<Bits, Code::kUnsigned>(step, at, end_, true, false);
       return {at, present};
     }
     Outcome outcome = field(*step.field, at, sent, step.value);

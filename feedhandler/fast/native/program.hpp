@@ -2,6 +2,7 @@
 // properties are bit masks, so that a presence map turns into the set of steps to visit.
 #pragma once
 
+#include <array>
 #include <deque>
 #include <unordered_map>
 #include <vector>
@@ -59,6 +60,10 @@ struct Block {
   uint64_t copies = 0;     // keep their value while their bit is clear
   uint64_t preset = 0;     // copies with an initial value
   uint64_t required = 0;   // mandatory copies
+  uint64_t short_cuts = 0;
+  std::array<uint64_t, static_cast<size_t>(Code::kField)> by_code{};  // the short cuts of each kind
+
+  uint64_t with(Code code) const { return by_code[static_cast<size_t>(code)]; }
 
   // The dictionary state of the short cuts.
   uint64_t epoch = 0;
@@ -189,6 +194,10 @@ class Program {
     Step& step = block.steps.emplace_back();
     step.code = code;
     step.field = field;
+    if (code < Code::kField) {
+      block.short_cuts |= bit;
+      block.by_code[static_cast<size_t>(code)] |= bit;
+    }
     if (field != nullptr) {
       step.value = field->initial;
       step.nullable = field->optional;

@@ -35,6 +35,8 @@ struct Value {
   uint32_t length = 0;
 };
 
+inline constexpr uint64_t kSignBit = uint64_t{1} << 63;
+
 struct LongInteger {
   Wide value;
   unsigned length;
@@ -50,23 +52,32 @@ struct LongInteger {
   fail("an integer is longer than 10 bytes");
 }
 
-template <class Bits, bool kSigned>
-[[gnu::always_inline]] inline Wide read_integer(const uint8_t*& at) {
+// Hands the next integer to `use`: as an int64_t if it is short, and as a Wide if not.
+template <class Bits, bool kSigned, class Use>
+[[gnu::always_inline]] inline auto with_integer(const uint8_t*& at, Use use) {
   const uint64_t word = load_word(at);
   if (const uint64_t stops = word & kStopBits; stops != 0) [[likely]] {
-    const unsigned length = static_cast<unsigned>(std::countr_zero(stops)) / 8 + 1;
-    const uint64_t top = Bits::gather(__builtin_bswap64(word)) << 8;
-    at += length;
-    if constexpr (kSigned) return static_cast<int64_t>(top) >> (64 - 7 * length);
-    return static_cast<int64_t>(top >> (64 - 7 * length));
+    const unsigned last = static_cast<unsigned>(__builtin_ctzll(stops));
+    at += last / 8 + 1;
+    const uint64_t top = __builtin_bswap64(word);
+    if constexpr (!kSigned) return use(static_cast<int64_t>(Bits::gather(top >> (last ^ 63))));
+    // The sign is bit 6 of the first byte.
+    const uint64_t signed_top = (top << 1 & kSignBit) | (top & ~kSignBit);
+    const uint64_t extended = static_cast<int64_t>(signed_top) >> (last ^ 63);
+    return use(static_cast<int64_t>(Bits::gather(extended) << 8) >> 8);
   }
   if (!kSigned && (at[8] & 0x80)) {  // every timestamp takes nine bytes
     at += 9;
-    return static_cast<int64_t>(Bits::gather(__builtin_bswap64(word)) << 7 | (at[-1] & 0x7fu));
+    return use(static_cast<int64_t>(Bits::gather(__builtin_bswap64(word)) << 7 | (at[-1] & 0x7fu)));
   }
   const LongInteger integer = read_long_integer(at, kSigned);
   at += integer.length;
-  return integer.value;
+  return use(integer.value);
+}
+
+template <class Bits, bool kSigned>
+[[gnu::always_inline]] inline Wide read_integer(const uint8_t*& at) {
+  return with_integer<Bits, kSigned>(at, [](Wide number) { return number; });
 }
 
 // False for NULL.
