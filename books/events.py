@@ -1,7 +1,7 @@
 """The event record, one for NumPy, shared memory and files. It mirrors native/event.hpp."""
 
 from enum import Enum, IntEnum, IntFlag
-from typing import Final, TypeAlias
+from typing import Any, Final, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -34,11 +34,22 @@ EVENT: Final = np.dtype(
 Events: TypeAlias = npt.NDArray[np.void]
 
 
-class _Letter(bytes, Enum):
+class _Letter(Enum):
     """A one-byte code that compares with a column of events: ``events["side"] == Side.BID``."""
+
+    _value_: bytes
 
     def __array__(self, dtype: None = None, copy: None = None) -> npt.NDArray[np.bytes_]:
         return np.array(self.value)
+
+    def __eq__(self, other: object) -> Any:
+        return self is other or self.value == other
+
+    def __ne__(self, other: object) -> Any:
+        return self is not other and self.value != other
+
+    def __hash__(self) -> int:
+        return hash(self.value)
 
 
 class Action(_Letter):

@@ -20,7 +20,13 @@ class Book {
   // The terms of securities-lending orders (§13.1), by order id.
   const std::map<uint64_t, std::vector<Detail>>& terms() const { return terms_; }
 
-  Staleness apply(const Entry& entry, Details details, EventLog& log) {
+  // Starts fetching the memory that applying `entry` will need.
+  [[gnu::always_inline]] void prefetch(const Entry& entry) const {
+    orders_.prefetch(entry.id);
+    ladders_[side_of(entry)].prefetch(entry.price);
+  }
+
+  [[gnu::always_inline]] Staleness apply(const Entry& entry, Details details, EventLog& log) {
     const Side side = side_of(entry);
     if (entry.update == Update::kDeleteThru) [[unlikely]] {
       delete_thru(entry, log);

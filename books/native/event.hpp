@@ -91,9 +91,9 @@ class EventLog {
     uint8_t flags = 0;
   } context;
 
-  Event& add(Action action, const Entry& entry) {
-    if (size_ == events_.size()) [[unlikely]]
-      events_.resize(std::max<size_t>(1024, size_ * 2));
+  [[gnu::always_inline]] Event& add(Action action, const Entry& entry) {
+    if (size_ == capacity_) [[unlikely]]
+      grow();
     Event& event = events_[size_++];
     event.ts_event = entry.time;
     event.ts_recv = context.ts_recv;
@@ -134,7 +134,13 @@ class EventLog {
   std::span<const Event> events() const { return {events_.data(), size_}; }
 
  private:
+  [[gnu::noinline]] void grow() {
+    capacity_ = std::max<size_t>(16, size_ * 2);
+    events_.resize(capacity_);
+  }
+
   std::vector<Event> events_;
+  size_t capacity_ = 0;
   size_t size_ = 0;
 };
 

@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "books/native/table_allocator.hpp"
+
 namespace books {
 
 template <class Record>
@@ -21,8 +23,17 @@ class FlatMap {
 
   const Record* find(uint64_t key) const { return const_cast<FlatMap*>(this)->find(key); }
 
+  // Callers must be inlined too: a compiler drops calls to a function that only prefetches.
+  [[gnu::always_inline]] void prefetch(uint64_t key) const {
+    if (size_ == 0) return;
+    // The next line too, since a probe or an erasure often runs into it.
+    const char* slot = reinterpret_cast<const char*>(&slots_[home(key)]);
+    __builtin_prefetch(slot);
+    __builtin_prefetch(slot + 64);
+  }
+
   // The record for `key`, and whether it is new. Inserting and erasing move other records.
-  std::pair<Record*, bool> insert(uint64_t key) {
+  [[gnu::always_inline]] std::pair<Record*, bool> insert(uint64_t key) {
     if (size_ >= grow_at_) [[unlikely]]
       resize(slots_.empty() ? kSmallest : slots_.size() * 2);
     Record& slot = probe(key);
@@ -56,6 +67,8 @@ class FlatMap {
   }
 
  private:
+  using Slots = std::vector<Record, TableAllocator<Record>>;
+
   static constexpr size_t kSmallest = 8;
 
   size_t home(uint64_t key) const { return key * 0x9e3779b97f4a7c15 >> shift_; }
@@ -69,7 +82,7 @@ class FlatMap {
   }
 
   [[gnu::noinline]] void resize(size_t capacity) {
-    const std::vector<Record> old = std::exchange(slots_, std::vector<Record>(capacity));
+    const Slots old = std::exchange(slots_, Slots(capacity));
     mask_ = capacity - 1;
     shift_ = 64 - std::countr_zero(capacity);
     grow_at_ = capacity / 8 * 5;
@@ -78,7 +91,7 @@ class FlatMap {
     }
   }
 
-  std::vector<Record> slots_;
+  Slots slots_;
   size_t mask_ = 0;
   size_t size_ = 0;
   size_t grow_at_ = 0;

@@ -22,6 +22,8 @@ class Ladder {
   size_t size() const { return ranks_.size(); }
   bool has(int64_t price) const { return totals_.find(key(rank(price))) != nullptr; }
 
+  [[gnu::always_inline]] void prefetch(int64_t price) const { totals_.prefetch(key(rank(price))); }
+
   // Higher is better. The unpriced level is the best of all (§9.1).
   int64_t rank(int64_t price) const { return price == kNoPrice ? kNoPrice : price * sign_; }
 
@@ -33,7 +35,7 @@ class Ladder {
   }
 
   // Adds to a level, which lives while it has orders. False if the size would overflow.
-  [[nodiscard]] bool change(int64_t price, int64_t size, int64_t orders) {
+  [[nodiscard, gnu::always_inline]] bool change(int64_t price, int64_t size, int64_t orders) {
     Total& total = obtain(rank(price));
     if (size > INT64_MAX - total.size) [[unlikely]]
       return false;
@@ -68,13 +70,17 @@ class Ladder {
     return static_cast<uint64_t>(rank) ^ uint64_t { 1 } << 63;
   }
 
-  Total& obtain(int64_t rank) {
+  [[gnu::noinline]] void add_rank(int64_t rank) {
+    ranks_.insert(std::ranges::lower_bound(ranks_, rank), rank);
+  }
+
+  [[gnu::always_inline]] Total& obtain(int64_t rank) {
     const auto [total, is_new] = totals_.insert(key(rank));
-    if (is_new) ranks_.insert(std::ranges::lower_bound(ranks_, rank), rank);
+    if (is_new) add_rank(rank);
     return *total;
   }
 
-  void drop(Total& total, int64_t rank) {
+  [[gnu::noinline]] void drop(Total& total, int64_t rank) {
     totals_.erase(&total);
     ranks_.erase(std::ranges::lower_bound(ranks_, rank));
   }

@@ -25,7 +25,9 @@ static_assert(sizeof(Order) == 32);
 // Each method that returns a Staleness gives kNone if the update fits the book.
 class OrderBook {
  public:
-  Staleness apply(const Entry& entry, Ladders& ladders, EventLog& log) {
+  [[gnu::always_inline]] void prefetch(uint64_t order_id) const { table_.prefetch(order_id); }
+
+  [[gnu::always_inline]] Staleness apply(const Entry& entry, Ladders& ladders, EventLog& log) {
     if (entry.update == Update::kDeleteFrom) return delete_from(entry, ladders, log);
     if (entry.update > Update::kDelete) return Staleness::kUpdate;
     if (entry.update != Update::kDelete && entry.size < 0) return Staleness::kSize;
@@ -63,7 +65,8 @@ class OrderBook {
     return orders;
   }
 
-  static Event& report(Action action, const Order& order, const Entry& cause, EventLog& log) {
+  [[gnu::always_inline]] static Event& report(Action action, const Order& order, const Entry& cause,
+                                              EventLog& log) {
     Event& event = log.add(action, cause);
     event.price = order.price;
     event.size = order.size;
@@ -81,11 +84,11 @@ class OrderBook {
             side,       (entry.conditions & kImplied) != 0};
   }
 
-  static bool enter(const Order& order, Ladders& ladders) {
+  [[gnu::always_inline]] static bool enter(const Order& order, Ladders& ladders) {
     return ladders[order.side].change(order.price, order.size, 1);
   }
 
-  static void leave(const Order& order, Ladders& ladders) {
+  [[gnu::always_inline]] static void leave(const Order& order, Ladders& ladders) {
     static_cast<void>(ladders[order.side].change(order.price, -order.size, -1));
   }
 

@@ -110,7 +110,8 @@ class ChannelDriver:
         count: int = 0,
         message: bytes = b"",
     ) -> None:
-        self._core.execute(operation, self.number, action.decode(), detail, first, count, message)
+        letter = action.value.decode()
+        self._core.execute(operation, self.number, letter, detail, first, count, message)
 
     def _log(self, level: int, text: str) -> None:
         logger.log(level, "channel %s: %s", self.config.id, text, extra={"channel": self.config.id})

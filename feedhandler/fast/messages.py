@@ -72,8 +72,9 @@ def _nest(items: Iterable[Item]) -> Fields:
             fields[tag] = _value(raw)
             continue
         elements = fields.get(tag)
-        if not isinstance(elements, list):
-            elements = fields[tag] = []
         stack.append({})
-        elements.append(stack[-1])
+        if isinstance(elements, list):
+            elements.append(stack[-1])
+        else:
+            fields[tag] = []
     return stack[0]

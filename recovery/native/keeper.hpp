@@ -85,6 +85,11 @@ class Keeper {
     counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
   }
 
+  [[gnu::always_inline]] void prefetch(const Entry& entry) const {
+    const Tracked* tracked = entry.in_book() ? roster.find(entry.security_id) : nullptr;
+    if (tracked != nullptr) tracked->instrument.book.prefetch(entry);
+  }
+
   void apply_to_group(const std::string& name, Entry entry, books::Details details) {
     Group* group = roster.group(name);
     if (group == nullptr) return;

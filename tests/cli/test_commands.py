@@ -124,8 +124,8 @@ def test_a_capture_with_no_snapshots_gives_trades_and_stale_books(tmp_path, simu
     assert {book["stale"] for book in channel["instruments"]} == {True}
     true = [trade.trade_id for trade in simulator.channels["051"].trades if not trade.bust]
     assert true
-    assert events[events["action"] == Action.TRADE.value]["order_id"].tolist() == true
-    assert set(events[events["action"] == Action.ADD.value]["flags"] & Flag.STALE) == {Flag.STALE}
+    assert events[events["action"] == Action.TRADE]["order_id"].tolist() == true
+    assert set(events[events["action"] == Action.ADD]["flags"] & Flag.STALE) == {Flag.STALE}
 
 
 @pytest.mark.parametrize("name", ["day.pcap", "day.pcap.gz"])

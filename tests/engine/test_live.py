@@ -70,7 +70,7 @@ def test_plain_and_async_readers_each_get_every_trade_once(exchange):
     events = np.concatenate(list(plain))
     assert np.array_equal(events, np.concatenate(asyncio.run(gather(awaited))))
     true = [trade.trade_id for trade in exchange.simulator.channels["051"].trades if not trade.bust]
-    assert events[events["action"] == fh.Action.TRADE.value]["order_id"].tolist() == true
+    assert events[events["action"] == fh.Action.TRADE]["order_id"].tolist() == true
 
 
 def test_a_reader_that_falls_behind_is_told(exchange):
@@ -101,7 +101,7 @@ def test_the_receive_time_is_the_kernels_not_that_of_reading(exchange):
     sockets.close()
 
     events = fh.EventReader(ring.ring, bool, from_start=True, timeout=0, batch=1 << 12).poll()
-    times = events[events["action"] == fh.Action.ADD.value]["ts_recv"]
+    times = events[events["action"] == fh.Action.ADD]["ts_recv"]
     assert before <= times.min() <= times.max() < reading_began
 
 

@@ -37,7 +37,7 @@ class Rebuilt:
         rows = self.rows[security_id, side]
         price = None if price == NO_PRICE else price
         if action == Action.CLEAR:
-            for each in (Side.BID.value, Side.OFFER.value) if side == Side.NONE else (side,):
+            for each in (Side.BID, Side.OFFER) if side == Side.NONE else (side,):
                 self.rows[security_id, each].clear()
         elif action == Action.LEVEL:
             rows[:] = [row for row in rows if row[0] != price]

@@ -184,10 +184,8 @@ void bind(nb::module_& module) {
       .def(
           "run",
           [](Engine& engine, sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {
-            return locked(engine, [&] {
-              engine.seen();
-              return static_cast<int>(engine.run(capture, wake, until, batch));
-            });
+            return locked(
+                engine, [&] { return static_cast<int>(engine.run(capture, wake, until, batch)); });
           },
           nb::call_guard<nb::gil_scoped_release>())
       .def_prop_rw(

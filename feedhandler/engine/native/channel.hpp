@@ -77,6 +77,14 @@ class Channel {
     });
   }
 
+  // Applies the message that is deferred. Call it before anything else reads or steers the channel.
+  void flush() {
+    if (!deferred_at_) return;
+    const int64_t now = log_.context.ts_recv;
+    take(deferred_.sequence, 0, deferred_, {}, *std::exchange(deferred_at_, std::nullopt));
+    begin(now);
+  }
+
   void receive_replayed(uint32_t sequence, sources::Bytes message, int64_t now) {
     const sources::Datagram source{.time = now, .payload = message};
     datagram_ = &source;
@@ -193,6 +201,11 @@ class Channel {
         [[unlikely]] {
       return malformed("the frame's sequence number is not the message's");
     }
+    if (verdict == Verdict::kNext && message->type == books::MessageType::kIncremental &&
+        !keeper.silent() && started_ && !sequencer.waiting()) [[likely]] {
+      return defer(origin, *message);
+    }
+    flush();
     if (verdict == Verdict::kExamine) [[unlikely]] {
       books::MessageHeader header = *message;
       header.sequence = sequence;
@@ -208,6 +221,18 @@ class Channel {
         skip_gap();
       }
     }
+  }
+
+  // A message is applied only after the next one is decoded, or at the end of the batch. By then
+  // its orders have come from memory into the cache.
+  void defer(recovery::Origin origin, const books::Message& message) {
+    for (const books::Entry& entry : message.entries) {
+      keeper.prefetch(entry);
+    }
+    flush();
+    sequencer.advance(origin, message);
+    reader_.trade_with(deferred_);
+    deferred_at_ = datagram_->time;
   }
 
   [[gnu::noinline]] void drain() {
@@ -260,14 +285,19 @@ class Channel {
     log_.context.ts_recv = received;
     if (!started_ || keeper.silent()) [[unlikely]]
       wake(message.time);
-    keeper.applied = sequencer.next_number();
+    const uint32_t number = sequencer.next_number();
+    sequencer.advance(origin, message);
+    take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, bytes,
+         received);
+  }
+
+  [[gnu::noinline]] void take(uint32_t number, uint8_t flags, const books::Message& message,
+                              sources::Bytes bytes, int64_t received) {
+    log_.context = {received, number, number_, flags};
+    keeper.applied = number;
     keeper.time = message.time;
     last_progress_ = received;
-    log_.context.sequence = keeper.applied;
-    log_.context.flags = origin == recovery::kReplayer ? books::kFlagReplayed : 0;
     ++counters.messages;
-    sequencer.advance(origin, message);
-
     if (message.type == books::MessageType::kIncremental) [[likely]] {
       for (const books::Entry& entry : message.entries) {
         if (entry.type == books::EntryType::kEmptyBook && entry.security_id == 0) [[unlikely]] {
@@ -338,6 +368,7 @@ class Channel {
 
   [[gnu::noinline]] void receive_loop(Stream stream, recovery::Origin feed,
                                       const sources::Datagram& datagram) {
+    flush();
     const bool is_snapshot = stream == Stream::kSnapshot;
     ++(is_snapshot ? counters.snapshot_datagrams : counters.definition_datagrams);
     Loop& loop = loops_[is_snapshot * 2 + feed];
@@ -391,6 +422,8 @@ class Channel {
   books::EventLog& log_;
   Notices& notices_;
   const sources::Datagram* datagram_ = nullptr;  // the one being received
+  books::Message deferred_;
+  std::optional<int64_t> deferred_at_;
   recovery::Reassembler chunks_;
   std::array<Loop, 4> loops_;
   recovery::SnapshotLoop snapshots_;

@@ -21,7 +21,7 @@ inline constexpr std::array<int64_t, 19> kPowersOfTen = [] {
 }();
 
 // mantissa * 10^shift, if that is a whole number that fits.
-inline std::optional<int64_t> rescale(int64_t mantissa, int shift) {
+[[gnu::always_inline]] inline std::optional<int64_t> rescale(int64_t mantissa, int shift) {
   constexpr int kCount = kPowersOfTen.size();
   int64_t result;
   if (shift >= 0 && shift < kCount) [[likely]] {
@@ -33,24 +33,32 @@ inline std::optional<int64_t> rescale(int64_t mantissa, int shift) {
   return mantissa / kPowersOfTen[-shift];
 }
 
-// The value of a string of digits, eight at a time.
-[[gnu::always_inline]] inline std::optional<uint64_t> parse_digits(const fast::Value& text) {
+// The value of `count` digits, up to eight. `bad` gets a bit set if any is no digit.
+[[gnu::always_inline]] inline uint64_t eight_digits(const uint8_t* at, uint32_t count,
+                                                    uint64_t& bad) {
   constexpr uint64_t kOnes = 0x0101010101010101;
+  uint64_t word = ((fast::load_word(at) & kOnes * 0x7f) ^ kOnes * '0') << (64 - 8 * count);
+  bad |= (word + kOnes * (0x80 - 10)) & fast::kStopBits;
+  word = (word * (10 << 8 | 1)) >> 8 & 0x00ff00ff00ff00ff;
+  word = (word * (100 << 16 | 1)) >> 16 & 0x0000ffff0000ffff;
+  return (word * (uint64_t{10000} << 32 | 1)) >> 32;
+}
+
+[[gnu::always_inline]] inline std::optional<uint64_t> parse_digits(const fast::Value& text) {
   if (text.length == 0) return {};
-  uint64_t number = 0;
-  uint32_t count = (text.length - 1) % 8 + 1;
-  for (uint32_t done = 0; done < text.length; done += count, count = 8) {
-    uint64_t word = ((fast::load_word(text.text + done) & kOnes * 0x7f) ^ kOnes * '0')
-                    << (64 - 8 * count);
-    if ((word + kOnes * (0x80 - 10)) & fast::kStopBits) return {};
-    word = (word * (10 << 8 | 1)) >> 8 & 0x00ff00ff00ff00ff;
-    word = (word * (100 << 16 | 1)) >> 16 & 0x0000ffff0000ffff;
-    word = (word * (uint64_t{10000} << 32 | 1)) >> 32;
-    if (__builtin_mul_overflow(number, 100'000'000, &number) ||
-        __builtin_add_overflow(number, word, &number)) [[unlikely]] {
+  uint64_t bad = 0;
+  uint32_t done = (text.length - 1) % 8 + 1;
+  uint64_t number = eight_digits(text.text, done, bad);
+  for (; done < text.length; done += 8) {
+    const uint64_t next = eight_digits(text.text + done, 8, bad);
+    if ((__builtin_mul_overflow(number, 100'000'000, &number) ||
+         __builtin_add_overflow(number, next, &number)) &&
+        bad == 0) [[unlikely]] {
       fast::fail("a number sent as text overflows 64 bits");
     }
   }
+  if (bad != 0) [[unlikely]]
+    return {};
   return number;
 }
 
@@ -73,17 +81,17 @@ struct Source {
 
   [[gnu::always_inline]] uint32_t natural32() const {
     const uint64_t number = natural();
-    if (number > UINT32_MAX) [[unlikely]]
+    if (type != fast::Type::kUInt32 && number > UINT32_MAX) [[unlikely]]
       step->field->refuse("overflows 32 bits");
     return static_cast<uint32_t>(number);
   }
 
   [[gnu::always_inline]] int64_t integer() const {
-    return type < fast::Type::kUInt64 ? value().number : uncommon_integer();
+    return type < fast::Type::kUInt64 ? value().number : uncommon_integer(*this);
   }
 
   // The field's one character, or `otherwise`.
-  char letter(char otherwise) const {
+  [[gnu::always_inline]] char letter(char otherwise) const {
     if (!fast::is_text(type)) {
       return value().number >= 0 && value().number < 10 ? char('0' + value().number) : otherwise;
     }
@@ -97,7 +105,11 @@ struct Source {
   }
 
  private:
-  [[gnu::noinline]] int64_t uncommon_integer() const {
+  [[gnu::noinline]] static int64_t uncommon_integer(Source source) {
+    return source.checked_integer();
+  }
+
+  int64_t checked_integer() const {
     std::optional<int64_t> number;
     if (type == fast::Type::kDecimal) {
       number = rescale(value().number, value().exponent);
@@ -113,13 +125,13 @@ struct Source {
 // time gives nothing, and never an error.
 class Calendar {
  public:
-  std::optional<int64_t> midnight(uint64_t yyyymmdd) {
+  [[gnu::always_inline]] std::optional<int64_t> midnight(uint64_t yyyymmdd) {
     if (yyyymmdd != date_) [[unlikely]]
       turn_to(yyyymmdd);
     return midnight_;
   }
 
-  static std::optional<int64_t> time_of_day(uint64_t hhmmssSSS) {
+  [[gnu::always_inline]] static std::optional<int64_t> time_of_day(uint64_t hhmmssSSS) {
     if (hhmmssSSS >= 24'00'00'000) return {};
     const auto time = static_cast<uint32_t>(hhmmssSSS);
     const uint32_t hours = time / 1'00'00'000;
@@ -142,7 +154,7 @@ class Calendar {
   }
 
   // YYYYMMDDhhmmssSSS as a number or as text, with or without separators and milliseconds.
-  std::optional<int64_t> timestamp(const Source& source) {
+  [[gnu::always_inline]] std::optional<int64_t> timestamp(const Source& source) {
     uint64_t stamp = digits(source);
     if (stamp < 100'000'000'000'000) stamp *= 1000;
     const std::optional<int64_t> day = midnight(stamp / 1'000'000'000);
@@ -151,18 +163,20 @@ class Calendar {
     return *day + *time;
   }
 
-  static uint64_t digits(const Source& source) {
-    if (!fast::is_text(source.type)) [[likely]]
-      return static_cast<uint64_t>(source.value().number);
+  [[gnu::always_inline]] static uint64_t digits(const Source& source) {
+    return fast::is_text(source.type) ? digits_of_text(source.value()) : source.value().number;
+  }
+
+ private:
+  [[gnu::noinline]] static uint64_t digits_of_text(const fast::Value& text) {
     uint64_t number = 0;
-    for (const uint8_t byte : std::span(source.value().text, source.value().length)) {
+    for (const uint8_t byte : std::span(text.text, text.length)) {
       const unsigned digit = (byte & 0x7fu) - '0';
       if (digit < 10 && number < UINT64_MAX / 20) number = number * 10 + digit;
     }
     return number;
   }
 
- private:
   [[gnu::noinline]] void turn_to(uint64_t yyyymmdd) {
     using namespace std::chrono;
     date_ = yyyymmdd;

@@ -73,6 +73,7 @@ class Engine {
     for (const sources::Datagram& datagram : batch) {
       route(datagram);
     }
+    flush();
     publish();
     for (const auto& output : outputs_) {
       output->on_datagrams(batch);
@@ -108,6 +109,33 @@ class Engine {
   // Reads a capture up to time `until`, stopping early for Python at time `wake` or when a channel
   // needs it. With a `batch` of 0 events are thrown away; otherwise it stops when it has so many.
   Stop run(sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {
+    for (size_t index = 0; index < channels_.size(); ++index) {
+      reported_[index] = outline(channels_[index]);  // Python has just looked
+    }
+    const Stop stop = read(capture, wake, until, batch);
+    flush();
+    const bool interrupted = stop == Stop::kInput || stop == Stop::kEvents;
+    return interrupted && any_changed() ? Stop::kAttention : stop;
+  }
+
+ private:
+  struct Route {
+    uint64_t key = 0;
+    Channel* channel = nullptr;
+    size_t index = 0;
+    Stream stream{};
+    recovery::Origin feed{};
+  };
+
+  // What the recovery state machine decides by.
+  struct Outline {
+    uint32_t flags = 0;  // none is set while a channel is live
+    uint32_t gap_first = 0;
+
+    bool operator==(const Outline&) const = default;
+  };
+
+  Stop read(sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {
     int64_t look_at = std::min(wake, next_overdue());
     for (;; capture.pop()) {
       const sources::Datagram* datagram = capture.peek();
@@ -122,7 +150,7 @@ class Engine {
       const Route* taken = route(*datagram);
       if (batch == 0) log.truncate(0);
       if (taken == nullptr) continue;
-      const bool calm = reported_[taken->index] == Outline() && is_calm(*taken->channel);
+      const bool calm = reported_[taken->index].flags == 0 && is_calm(*taken->channel);
       if (!calm || !notices.empty()) [[unlikely]] {
         look_at = std::min(look_at, overdue_at(*taken->channel));
         if (changed(taken->index) || !notices.empty()) {
@@ -137,34 +165,9 @@ class Engine {
     }
   }
 
-  // Call when Python has looked at every channel.
-  void seen() {
-    for (size_t index = 0; index < channels_.size(); ++index) {
-      reported_[index] = outline(channels_[index]);
-    }
+  void flush() {
+    if (current_ != nullptr) current_->flush();
   }
-
- private:
-  struct Route {
-    uint64_t key = 0;
-    Channel* channel = nullptr;
-    size_t index = 0;
-    Stream stream{};
-    recovery::Origin feed{};
-  };
-
-  // What the recovery state machine decides by.
-  struct Outline {
-    bool unstarted = false;
-    bool needs_snapshots = false;
-    bool needs_definitions = false;
-    bool any_stale = false;
-    bool silent = false;
-    bool overdue = false;
-    uint32_t gap_first = 0;
-
-    bool operator==(const Outline&) const = default;
-  };
 
   [[gnu::always_inline]] const Route* route(const sources::Datagram& datagram) {
     now = datagram.time;
@@ -173,7 +176,9 @@ class Engine {
       ++unrouted;
       return nullptr;
     }
-    route->channel->receive(route->stream, route->feed, datagram);
+    if (route->channel != current_) flush();
+    current_ = route->channel;
+    current_->receive(route->stream, route->feed, datagram);
     return route;
   }
 
@@ -207,10 +212,13 @@ class Engine {
   Outline outline(const Channel& channel) const {
     const std::optional<recovery::Gap> gap = channel.sequencer.gap();
     const bool overdue = gap && gap->since + patience_ <= now;
-    return {!channel.started(),          channel.needs_snapshots(),
-            channel.needs_definitions(), channel.keeper.stale_count() != 0,
-            channel.keeper.silent(),     overdue,
-            overdue ? gap->first : 0};
+    uint32_t flags = 0;
+    for (const bool flag :
+         {!channel.started(), channel.needs_snapshots(), channel.needs_definitions(),
+          channel.keeper.stale_count() != 0, channel.keeper.silent(), overdue}) {
+      flags = flags << 1 | flag;
+    }
+    return {flags, overdue ? gap->first : 0};
   }
 
   bool changed(size_t index) const { return outline(channels_[index]) != reported_[index]; }
@@ -225,6 +233,7 @@ class Engine {
   MessageReader reader_;
   int64_t patience_;
   std::deque<Channel> channels_;
+  Channel* current_ = nullptr;  // the only one that may have a message deferred
   std::vector<Outline> reported_;
   books::FlatMap<Route> routes_;
   std::vector<std::shared_ptr<Output>> outputs_;

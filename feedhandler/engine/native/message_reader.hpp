@@ -17,7 +17,7 @@ class MessageReader {
   }
 
   // Valid until the next call. Throws fast::Malformed.
-  const books::Message& read(std::span<const uint8_t> padded) {
+  [[gnu::always_inline]] const books::Message& read(std::span<const uint8_t> padded) {
     static_cast<books::MessageHeader&>(message_) = {};
     message_.entries.clear();
     message_.details.clear();
@@ -31,10 +31,17 @@ class MessageReader {
     return message_;
   }
 
-  void element(const fast::Step& sequence, const fast::Block& parent) {
+  // Hands over an incremental message's contents, for `other`'s spare storage.
+  void trade_with(books::Message& other) {
+    static_cast<books::MessageHeader&>(other) = message_;
+    other.entries.swap(message_.entries);
+    other.details.swap(message_.details);
+  }
+
+  [[gnu::always_inline]] void element(const fast::Step& sequence, const fast::Block& parent) {
     if (parent.depth != 0) return;
     if (sequence.field->tag == kNoMdEntries) {
-      books::Entry& entry = message_.entries.emplace_back();
+      books::Entry& entry = message_.entries.emplace_back(blank_);
       entry.time = message_.time;
       entry.first_detail = static_cast<uint32_t>(message_.details.size());
     } else if (sequence.field->tag == kNoRelatedSym) {
@@ -45,7 +52,8 @@ class MessageReader {
   [[gnu::always_inline]] void fields(const fast::Block& block, uint64_t present) {
     const Plan& plan = plans_[block.index];
     if (plan.scope == Scope::kEntry) {
-      entry_fields(plan, block, present);
+      plan.usual ? entry_fields<true>(plan, block, present)
+                 : unusual_entry_fields(plan, block, present);
     } else if (plan.scope == Scope::kHeader) {
       header_fields(plan, block, present);
     } else if (plan.scope == Scope::kListing) {
@@ -64,6 +72,7 @@ class MessageReader {
     Scope scope = Scope::kIgnored;
     uint64_t details = 0;  // the fields that have no member of their own
     uint64_t rare = 0;
+    bool usual = true;  // every field has the type that usual_type() gives
     Source type, sequence, time, date, security_id, rpt_seq, update, price, size, previous_size;
     Source order_id, trade_id, buyer, seller, position, orders, stream, quote, trade;
     Source new_sequence, last_processed, loop_size, depth, group, transact_time, symbol;
@@ -108,6 +117,14 @@ class MessageReader {
                                                {980, &Plan::update, false},
                                                {1151, &Plan::group, false}};
 
+  // The types of B3's incremental templates.
+  [[gnu::always_inline]] static constexpr fast::Type usual_type(Source Plan::* member) {
+    if (member == &Plan::type) return fast::Type::kAscii;
+    if (member == &Plan::security_id) return fast::Type::kUInt64;
+    if (member == &Plan::price) return fast::Type::kDecimal;
+    return member == &Plan::size ? fast::Type::kInt64 : fast::Type::kUInt32;
+  }
+
   static bool is_detail(Scope scope, uint32_t tag) {
     if (scope == Scope::kHeader) {
       return tag == books::kTradingSessionSubId || tag == books::kSecurityTradingStatus ||
@@ -143,6 +160,10 @@ class MessageReader {
         plan.details |= bit;
       }
     }
+    for (const auto member : {&Plan::update, &Plan::type, &Plan::security_id, &Plan::rpt_seq,
+                              &Plan::date, &Plan::time, &Plan::price, &Plan::size}) {
+      plan.usual &= (plan.*member).bit == 0 || (plan.*member).type == usual_type(member);
+    }
     return plan;
   }
 
@@ -173,25 +194,43 @@ class MessageReader {
     add_details(block, present & plan.details);
   }
 
+  [[gnu::noinline]] void unusual_entry_fields(const Plan& plan, const fast::Block& block,
+                                              uint64_t present) {
+    entry_fields<false>(plan, block, present);
+  }
+
+  // With kUsual the types are known when this is compiled, so no conversion has to ask.
+  template <bool kUsual>
   [[gnu::always_inline]] void entry_fields(const Plan& plan, const fast::Block& block,
                                            uint64_t present) {
+    const auto typed = [&](Source Plan::* member) __attribute__((always_inline)) {
+      const Source& source = plan.*member;
+      return Source{source.bit, source.step, kUsual ? usual_type(member) : source.type};
+    };
     books::Entry& entry = message_.entries.back();
     if (present & plan.update.bit) {
       constexpr auto kOther = static_cast<uint64_t>(books::Update::kOther);
-      entry.update = static_cast<books::Update>(std::min(plan.update.natural(), kOther));
+      entry.update = static_cast<books::Update>(std::min(typed(&Plan::update).natural(), kOther));
     }
-    if (present & plan.type.bit) entry.type = books::EntryType{plan.type.letter('?')};
-    if (present & plan.security_id.bit) entry.security_id = plan.security_id.natural();
-    if (present & plan.rpt_seq.bit) entry.rpt_seq = plan.rpt_seq.natural32();
-    if (present & plan.time.bit) entry.time = entry_time(plan, present);
-    if (present & plan.price.bit) set_price(entry, plan.price);
-    if (present & plan.size.bit) entry.size = plan.size.integer();
-    if (present & plan.previous_size.bit) entry.previous_size = plan.previous_size.integer();
+    if (present & plan.type.bit) entry.type = books::EntryType{typed(&Plan::type).letter('?')};
+    if (present & plan.security_id.bit) entry.security_id = typed(&Plan::security_id).natural();
+    if (present & plan.rpt_seq.bit) entry.rpt_seq = typed(&Plan::rpt_seq).natural32();
+    if (present & plan.time.bit)
+      entry.time = entry_time(typed(&Plan::date), typed(&Plan::time), present);
+    if (present & plan.price.bit) set_price(entry, typed(&Plan::price));
+    if (present & plan.size.bit) entry.size = typed(&Plan::size).integer();
     if (present & plan.order_id.bit) entry.id = plan.order_id.natural();
-    if (present & plan.buyer.bit) entry.buyer = plan.buyer.natural32();
-    if (present & plan.seller.bit) entry.seller = plan.seller.natural32();
+    // An order names one firm, and which of the two is a toss-up that a branch would often lose.
+    if (const uint64_t firms = present & (plan.buyer.bit | plan.seller.bit)) {
+      const bool buys = firms & plan.buyer.bit;
+      (buys ? entry.buyer : entry.seller) = (buys ? plan.buyer : plan.seller).natural32();
+    }
+    if (present & plan.previous_size.bit) entry.previous_size = plan.previous_size.integer();
     if (present & plan.position.bit) entry.position = plan.position.natural32();
     if (present & plan.orders.bit) entry.orders = plan.orders.natural32();
+    const uint64_t both_firms = plan.buyer.bit | plan.seller.bit;
+    if (plan.seller.bit != 0 && (present & both_firms) == both_firms)
+      entry.seller = plan.seller.natural32();
     if (present & (plan.rare | plan.details)) rare_entry_fields(entry, plan, block, present);
   }
 
@@ -213,10 +252,11 @@ class MessageReader {
     if (present & plan.group.bit) listing.group = plan.group.text();
   }
 
-  [[gnu::always_inline]] int64_t entry_time(const Plan& plan, uint64_t present) {
-    const std::optional<int64_t> time = Calendar::time_of_day(plan.time);
-    const std::optional<int64_t> day = present & plan.date.bit
-                                           ? calendar_.midnight(Calendar::digits(plan.date))
+  [[gnu::always_inline]] int64_t entry_time(const Source& date, const Source& clock,
+                                            uint64_t present) {
+    const std::optional<int64_t> time = Calendar::time_of_day(clock);
+    const std::optional<int64_t> day = present & date.bit
+                                           ? calendar_.midnight(Calendar::digits(date))
                                            : message_.time - message_.time % kDay;
     return time && day ? *day + *time : message_.time;
   }
@@ -272,6 +312,9 @@ class MessageReader {
       books::Entry status{.security_id = message_.security_id};
       status.time = transact_time_ != 0 ? transact_time_ : message_.time;
       status.detail_count = static_cast<uint32_t>(message_.details.size());
+      // §11: tag 1151 makes it the group's, unless it plainly gives an instrument's state.
+      const bool has_state = books::find_detail(message_.details, books::kSecurityTradingStatus);
+      if (!message_.group.empty() && !has_state) status.security_id = 0;
       status.type = status.security_id != 0 ? books::EntryType::kInstrumentStatus
                                             : books::EntryType::kGroupStatus;
       message_.entries.assign(1, status);
@@ -281,6 +324,7 @@ class MessageReader {
   std::shared_ptr<fast::Decoder> decoder_;
   std::vector<Plan> plans_;
   books::Message message_;
+  books::Entry blank_;  // copying it is far quicker than the compiler's way of zeroing one
   Calendar calendar_;
   int64_t transact_time_ = 0;
   bool needs_finish_ = false;

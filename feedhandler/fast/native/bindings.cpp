@@ -9,8 +9,8 @@
 namespace fast {
 namespace {
 
-// Collects (label, depth, value): an int, a (mantissa, exponent) pair or bytes. The start of a
-// sequence's element is (label of the length, depth, None).
+// Collects (label, depth, value): an int, a (mantissa, exponent) pair or bytes. A value of None
+// follows a sequence's length, and stands again before each element.
 struct PythonSink {
   nb::list items;
 
@@ -22,6 +22,8 @@ struct PythonSink {
     for (; present != 0; present &= present - 1) {
       const Step& step = block.steps[std::countr_zero(present)];
       items.append(nb::make_tuple(step.field->label, block.depth, convert(step)));
+      if (step.code == Code::kSequence)
+        items.append(nb::make_tuple(step.field->label, block.depth, nb::none()));
     }
   }
 

@@ -52,7 +52,9 @@ struct PortableBits {
 };
 
 #if defined(__x86_64__)
-// Inline assembly needs no compiler flag, so one binary holds both paths.
+// One binary holds both paths: only functions marked so may use the newer instructions.
+#define FAST_NATIVE __attribute__((target("avx,bmi,bmi2,popcnt")))
+
 struct NativeBits {
   static constexpr bool kScans = true;
 
@@ -62,8 +64,9 @@ struct NativeBits {
     uint64_t nulls = 0;
   };
 
-  static Scan scan(const uint8_t* at) {
+  [[gnu::always_inline]] static Scan scan(const uint8_t* at) {
     Scan found;
+#pragma GCC unroll 4
     for (int offset = 0; offset < 64; offset += 16) {
       const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(at + offset));
       const __m128i nulls = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(INT8_MIN));
@@ -94,11 +97,13 @@ struct NativeBits {
 
 // Before Zen 3, AMD runs PEXT and PDEP in microcode, slower than the portable path.
 inline bool has_native_bits() {
-  return __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt") &&
+  return __builtin_cpu_supports("avx") && __builtin_cpu_supports("bmi") &&
+         __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt") &&
          !__builtin_cpu_is("amdfam15h") && !__builtin_cpu_is("amdfam17h");
 }
 #else
-using NativeBits = PortableBits;
+#define FAST_NATIVE
+struct NativeBits : PortableBits {};
 inline bool has_native_bits() { return false; }
 #endif
 

@@ -34,8 +34,8 @@ class Decoder {
   size_t decode(std::span<const uint8_t> bytes, Sink& sink) {
     end_ = bytes.data() + bytes.size();
     elements_left_ = limits_.elements;
-    const uint8_t* after = native_ ? message<NativeBits>(bytes.data(), sink, 0)
-                                   : message<PortableBits>(bytes.data(), sink, 0);
+    const uint8_t* after = native_ ? message(NativeBits(), bytes.data(), sink, 0)
+                                   : message(PortableBits(), bytes.data(), sink, 0);
     return static_cast<size_t>(after - bytes.data());
   }
 
@@ -51,8 +51,34 @@ class Decoder {
  private:
   static constexpr unsigned kWorthScanning = 12;  // fields
 
+  // Everything below is inlined into these four, and so compiled once for each instruction set.
+  template <class Sink>
+  [[gnu::noinline]] const uint8_t* message(PortableBits, const uint8_t* at, Sink& sink,
+                                           uint32_t depth) {
+    return run_message<PortableBits>(at, sink, depth);
+  }
+
+  template <class Sink>
+  [[gnu::noinline]] FAST_NATIVE const uint8_t* message(NativeBits, const uint8_t* at, Sink& sink,
+                                                       uint32_t depth) {
+    return run_message<NativeBits>(at, sink, depth);
+  }
+
+  template <class Sink>
+  [[gnu::noinline]] const uint8_t* nested(PortableBits, Step& step, const Block& parent,
+                                          const uint8_t* at, Sink& sink, uint32_t depth) {
+    return run_nested<PortableBits>(step, parent, at, sink, depth);
+  }
+
+  template <class Sink>
+  [[gnu::noinline]] FAST_NATIVE const uint8_t* nested(NativeBits, Step& step, const Block& parent,
+                                                      const uint8_t* at, Sink& sink,
+                                                      uint32_t depth) {
+    return run_nested<NativeBits>(step, parent, at, sink, depth);
+  }
+
   template <class Bits, class Sink>
-  const uint8_t* message(const uint8_t* at, Sink& sink, uint32_t depth) {
+  [[gnu::always_inline]] const uint8_t* run_message(const uint8_t* at, Sink& sink, uint32_t depth) {
     PresenceMap map(at, end_);
     if (map.take_one()) {
       const Wide id = read_integer<Bits, false>(at);
@@ -73,13 +99,13 @@ class Decoder {
   }
 
   template <class Bits, class Sink>
-  [[gnu::noinline]] const uint8_t* nested(Step& step, const Block& parent, const uint8_t* at,
-                                          Sink& sink, uint32_t depth) {
+  [[gnu::always_inline]] const uint8_t* run_nested(Step& step, const Block& parent,
+                                                   const uint8_t* at, Sink& sink, uint32_t depth) {
     if (depth > limits_.nesting) fail("groups and references nest deeper than the limit");
     const uint64_t count = step.code == Code::kSequence ? step.value.number : 1;
     if (count > elements_left_) fail("the message has more group entries than the limit");
     elements_left_ -= count;
-    if (step.code == Code::kReference) return message<Bits>(at, sink, depth);
+    if (step.code == Code::kReference) return message(Bits(), at, sink, depth);
     for (uint64_t i = 0; i < count; ++i) {
       if (step.code == Code::kSequence) sink.element(step, parent);
       PresenceMap map;
@@ -96,7 +122,8 @@ class Decoder {
                                             Sink& sink, uint32_t depth) {
     if (block.epoch != epoch_) forget(block);
     Step* const steps = block.steps.data();
-    const uint64_t bits = Bits::spread(map.take<Bits>(block.bit_count), block.owners);
+    const uint64_t bits =
+        block.owners == 0 ? 0 : Bits::spread(map.take<Bits>(block.bit_count), block.owners);
     const uint64_t sent = bits | ~block.owners;
     const uint64_t nullable = block.nullable & sent;
     uint64_t present = (block.assigned & ~bits) | block.constants | (bits & block.flags);
@@ -140,7 +167,7 @@ class Decoder {
             const uint64_t so_far = bit | (bit - 1);
             sink.fields(block, present & unreported & so_far);
             unreported = ~so_far;
-            at = nested<Bits>(step, block, at, sink, depth + 1);
+            at = nested(Bits(), step, block, at, sink, depth + 1);
           }
         }
       }
@@ -157,7 +184,7 @@ class Decoder {
     return at;
   }
 
-  void forget(Block& block) const {
+  [[gnu::always_inline]] void forget(Block& block) const {
     block.epoch = epoch_;
     block.defined = 0;
     block.assigned = block.preset;

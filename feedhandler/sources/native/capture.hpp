@@ -41,7 +41,7 @@ class CaptureReader {
   // Why the rest of the file can't be read, or empty.
   const std::string& fault() const { return fault_; }
 
-  State peek() {
+  [[gnu::always_inline]] State peek() {
     while (!ready_) {
       if (!fault_.empty() || !read_record()) return ended_ ? State::kEnded : State::kNeedsInput;
     }
@@ -95,6 +95,9 @@ class CaptureReader {
   bool read_packet() {
     constexpr size_t kHeader = 16;
     if (unread() < kHeader) return false;
+    for (size_t ahead = 512; ahead <= 640; ahead += 64) {
+      __builtin_prefetch(at() + ahead);
+    }
     const uint32_t size = word(8);
     if (size > kLargestPacket) return refuse("a packet's length is damaged");
     if (unread() < kHeader + size) return false;
@@ -148,7 +151,11 @@ class Capture {
   CaptureReader& reader(size_t index) { return readers_.at(index); }
 
   // The next datagram, valid until pop(). Null at the end, or if hungry() needs input.
-  const Datagram* peek() {
+  [[gnu::always_inline]] const Datagram* peek() {
+    if (readers_.size() == 1) [[likely]] {
+      next_ = &readers_[0];
+      return next_->peek() == CaptureReader::State::kReady ? &next_->datagram() : nullptr;
+    }
     next_ = nullptr;
     for (CaptureReader& reader : readers_) {
       const CaptureReader::State state = reader.peek();
