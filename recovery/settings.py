@@ -1,6 +1,10 @@
-"""Every wait and limit of recovery."""
+"""Every wait, limit and retry count."""
 
 from dataclasses import dataclass, fields
+
+_MAY_BE_ZERO = {"reorder_wait", "feed_wait", "retries", "retry_wait", "replay_limit"}
+_LARGEST = 2**32 - 1
+_LARGEST_REQUEST = 2_000  # §4.1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,11 +15,31 @@ class Settings:
     feed_wait: float = 0.5
     silence: float = 30.0
 
+    retries: int = 3
+    retry_wait: float = 0.140
+    replay_limit: int = 10_000
+    replay_wait: float = 3.0
+    request_size: int = _LARGEST_REQUEST
+    request_timeout: float = 1.0
+
+    heartbeat_interval: int = 30
+    logon_timeout: float = 5.0
+    reconnect_wait: float = 0.25
+    reconnect_limit: float = 30.0
+    fix_message_bytes: int = 16 << 20
+
+    held_bytes: int = 256 << 20
+    backlog_entries: int = 1_000_000
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            if not 0 <= value <= 1e9:
-                raise ValueError(f"The setting {setting.name} is {value}. Give 0 to 1e9.")
+            most = _LARGEST_REQUEST if setting.name == "request_size" else _LARGEST
+            whole = setting.type is int
+            fits = 0 < value <= most or (value == 0 and setting.name in _MAY_BE_ZERO)
+            if not fits or (whole and not isinstance(value, int)):
+                kind = "whole number" if whole else "number"
+                raise ValueError(f"{setting.name} is {value}. Give a positive {kind} up to {most:,}.")
 
 
 def nanoseconds(seconds: float) -> int:
