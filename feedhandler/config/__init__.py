@@ -1,6 +1,25 @@
-"""The channel file: which channels exist, and the multicast groups of their streams."""
+"""The channel file: which channels exist, their multicast groups, and the replayers."""
 
 from feedhandler.config.channels import load_config
-from feedhandler.config.model import BookKind, Channel, Config, Connection, Feed, Stream
+from feedhandler.config.model import (
+    BookKind,
+    Channel,
+    Config,
+    Connection,
+    Feed,
+    Replayer,
+    ReplayerKind,
+    Stream,
+)
 
-__all__ = ["BookKind", "Channel", "Config", "Connection", "Feed", "Stream", "load_config"]
+__all__ = [
+    "BookKind",
+    "Channel",
+    "Config",
+    "Connection",
+    "Feed",
+    "Replayer",
+    "ReplayerKind",
+    "Stream",
+    "load_config",
+]

@@ -17,6 +17,7 @@ from feedhandler.config.model import (
     Stream,
     channel_key,
 )
+from feedhandler.config.replayers import parse_replayers
 from feedhandler.errors import ConfigError
 from feedhandler.xmlfile import CHANNEL_FILE, Element, likely_meant, quote, read_xml
 
@@ -45,7 +46,8 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     if not channels:
         raise root.error('there is no channel. Add a <channel id="..."> with its connections.')
     _check_addresses(channels.values())
-    return Config(root.source, tuple(channels.values()), _templates_path(root))
+    replayers = parse_replayers(_members(root, "replayer"))
+    return Config(root.source, tuple(channels.values()), _templates_path(root), replayers)
 
 
 def _templates_path(root: Element) -> Path | None:
@@ -73,6 +75,8 @@ def _channel(element: Element) -> Channel:
     channel_id = element.get("id")
     if channel_id is None or not channel_id.isprintable():
         raise element.error('the channel has no usable id. Add B3\'s number, such as id="051".')
+    for misplaced in element.find_all("replayer"):
+        raise misplaced.error("a replayer serves every channel. Move it out of <channel>.")
     connections: dict[tuple[Stream, Feed], Connection] = {}
     for child in _members(element, "connection"):
         if _is_tcp(child):

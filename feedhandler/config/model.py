@@ -1,11 +1,13 @@
 """What a channel file says."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 
 from feedhandler.errors import ConfigError
+from recovery.replay_model import Endpoint
 
 
 def channel_key(channel_id: str | int) -> str:
@@ -32,6 +34,11 @@ class BookKind(Enum):
     TOP = "TOB"
 
 
+class ReplayerKind(Enum):
+    RECOVERY = "recovery"
+    HISTORICAL = "historical"
+
+
 @dataclass(frozen=True)
 class Connection:
     """One multicast group and port. ``place`` is its file and line, for messages."""
@@ -54,12 +61,63 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class Replayer:
+    """One feed's TCP Replayer. It holds the name of the password's variable, never the password."""
+
+    kind: ReplayerKind
+    feed: Feed
+    host: str
+    port: int
+    sender_comp_id: str
+    target_comp_id: str
+    username: str | None = None
+    password_env: str | None = None
+    place: str = ""
+
+
+def _password(replayer: Replayer) -> str | None:
+    if replayer.password_env is None:
+        return None
+    password = os.environ.get(replayer.password_env)
+    # The variable isn't named: a password written in its place would be shown.
+    variable = f"{replayer.place or 'replayer'}: the environment variable that password-env names"
+    if not password:
+        raise ConfigError(
+            f"{variable} is not set, or is empty. Set it to the replayer's password, "
+            "or remove password-env."
+        )
+    if not password.isprintable():
+        raise ConfigError(
+            f"{variable} holds a line end or another control character. "
+            "Set it to the password alone."
+        )
+    return password
+
+
+@dataclass(frozen=True)
 class Config:
     """A whole channel file. ``templates`` is already resolved against the file's folder."""
 
     source: str
     channels: tuple[Channel, ...]
     templates: Path | None = None
+    replayers: tuple[Replayer, ...] = ()
+
+    def endpoints(self, kind: ReplayerKind) -> list[Endpoint]:
+        """The replayers of one kind, feed A first, with their passwords from the environment."""
+        return [
+            Endpoint(
+                feed=replayer.feed.value,
+                host=replayer.host,
+                port=replayer.port,
+                sender_comp_id=replayer.sender_comp_id,
+                target_comp_id=replayer.target_comp_id,
+                username=replayer.username,
+                password=_password(replayer),
+            )
+            for replayer in sorted(self.replayers, key=lambda replayer: replayer.feed.value)
+            if replayer.kind is kind
+        ]
 
     def select(self, ids: Iterable[str | int] = ()) -> "Config":
         """The same file with only these channels, in file order; all of them if there is no id."""
