@@ -97,4 +97,12 @@
       </connection>
     </connections>
   </channel>
+  <replayer kind="recovery" feed="A" host="127.0.0.1" port="24001"
+            sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
+  <replayer kind="recovery" feed="B" host="127.0.0.1" port="24002"
+            sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
+  <replayer kind="historical" feed="A" host="127.0.0.1" port="24003"
+            sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
+  <replayer kind="historical" feed="B" host="127.0.0.1" port="24004"
+            sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
 </configuration>

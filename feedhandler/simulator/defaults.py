@@ -4,7 +4,16 @@ import socket
 from contextlib import ExitStack
 from pathlib import Path
 
-from feedhandler.config.model import BookKind, Channel, Config, Connection, Feed, Stream
+from feedhandler.config.model import (
+    BookKind,
+    Channel,
+    Config,
+    Connection,
+    Feed,
+    Replayer,
+    ReplayerKind,
+    Stream,
+)
 
 TEMPLATES = Path(__file__).with_name("templates.xml")
 LOOPBACK = "127.0.0.1"
@@ -20,20 +29,26 @@ _CONNECTIONS = (
     (Stream.SNAPSHOT, Feed.A, 22000),
     (Stream.DEFINITION, Feed.A, 23000),
 )
+_REPLAYERS = (
+    (ReplayerKind.RECOVERY, Feed.A, 24001),
+    (ReplayerKind.RECOVERY, Feed.B, 24002),
+    (ReplayerKind.HISTORICAL, Feed.A, 24003),
+    (ReplayerKind.HISTORICAL, Feed.B, 24004),
+)
 
 
 def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
-    """Channels 051 (orders), 151 (prices) and 251 (top of book) on loopback.
+    """Channels 051 (orders), 151 (prices) and 251 (top of book), and the replayers, on loopback.
 
     ``port_offset`` moves every port. ``free_ports`` takes ports that nothing uses just now
     instead, so that several simulators can run on one host.
     """
     with ExitStack() as held:
 
-        def port(usual: int) -> int:
+        def port(usual: int, kind: int = socket.SOCK_DGRAM) -> int:
             if not free_ports:
                 return usual + port_offset
-            probe = held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            probe = held.enter_context(socket.socket(socket.AF_INET, kind))
             probe.bind((LOOPBACK, 0))
             return int(probe.getsockname()[1])
 
@@ -44,4 +59,8 @@ def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
                 for host, (stream, feed, base) in enumerate(_CONNECTIONS, 1)
             )
             channels.append(Channel(f"{number:03}", connections, label, book=book))
-    return Config("The simulator's configuration", tuple(channels), TEMPLATES)
+        replayers = tuple(
+            Replayer(kind, feed, LOOPBACK, port(usual, socket.SOCK_STREAM), "CLIENT", "REPLAYER")
+            for kind, feed, usual in _REPLAYERS
+        )
+    return Config("The simulator's configuration", tuple(channels), TEMPLATES, replayers)
