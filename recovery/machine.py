@@ -1,64 +1,84 @@
-"""A channel's synchronisation, as a state machine with no I/O and no clock."""
+"""A channel's synchronisation, as a state machine with no I/O and no clock.
+
+A missing message is sought on the other feed, then from the replayer, and then given up, after
+which RptSeq and snapshots bring the books back. docs/recovery.md has the diagram.
+"""
 
 from collections.abc import Iterator
 
-from recovery.model import (
-    Action,
-    ChannelState,
-    Entered,
-    GapKind,
-    GiveUp,
-    Listen,
-    MarkSilent,
-    Observation,
-)
+from recovery import model
+from recovery.chase import Chase
+from recovery.model import Action, ChannelState, GapKind, Observation
+from recovery.replay_model import Answered
 from recovery.settings import Settings, nanoseconds
 
 
 class Machine:
-    """Call ``step`` when the channel changes, and at ``deadline``."""
+    """Call ``step`` when the channel changes and at ``deadline``, until it asks for nothing."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, has_replayer: bool = False) -> None:
         self.state = ChannelState.WAITING
         self.deadline: int | None = None
         self._settings = settings
-        self._listening = Listen(snapshots=False, definitions=False)
+        self._has_replayer = has_replayer
+        self._chase: Chase | None = None
+        self._listening = model.Listen(snapshots=False, definitions=False)
         self._was_live = False
+
+    def answered(self, answer: Answered, now: int) -> None:
+        if self._chase:
+            self._chase.answered(answer, now)
 
     def step(self, seen: Observation) -> Iterator[Action]:
         self.deadline = None
-        overdue = seen.gap and self._passed(seen, seen.gap.since, self._settings.reorder_wait)
-        if seen.gap and self._passed(seen, seen.gap.since, self._settings.feed_wait):
-            yield GiveUp(seen.gap)
+        gap, settings = seen.gap, self._settings
+        if self._chase and not self._chase.covers(seen):
+            yield from self._chase.end(seen)
+            self._chase = None
+        if gap and not self._chase and self._is_due(seen, gap.since, settings.reorder_wait):
+            self._chase = Chase(gap, seen, settings, self._has_replayer)
+            if gap.kind is GapKind.HOLE:
+                yield model.Opened(gap)
+        if gap and self._chase:
+            replaying = self._chase.can_replay(gap)
+            if self._is_due(
+                seen, gap.since, settings.replay_wait if replaying else settings.feed_wait
+            ):
+                yield self._chase.give_up(gap)
+                return
+            if replaying and self._chase.is_idle and self._is_due(seen, self._chase.next_try, 0):
+                yield self._chase.request(gap)
+        hearing = seen.started and not seen.silent
+        if hearing and self._is_due(seen, seen.last_progress, settings.silence):
+            yield model.MarkSilent()
             return
-        listening = seen.started and not seen.silent
-        if listening and self._passed(seen, seen.last_progress, self._settings.silence):
-            yield MarkSilent()
-            return
-        in_gap = bool(overdue and seen.gap and seen.gap.kind is not GapKind.START)
-        listen = Listen(seen.needs_snapshots or in_gap, seen.needs_definitions or in_gap)
+        yield from self._enter(self._state_of(seen), seen)
+
+    def _state_of(self, seen: Observation) -> ChannelState:
+        if not seen.started:
+            return ChannelState.WAITING
+        if seen.gap and self._chase:
+            return ChannelState.REPLAYING if self._chase.can_replay(seen.gap) else ChannelState.GAP
+        if seen.silent:
+            return ChannelState.SILENT
+        if seen.needs_snapshots or seen.needs_definitions or seen.stale_books:
+            return ChannelState.RECOVERING if self._was_live else ChannelState.SYNCHRONISING
+        return ChannelState.LIVE
+
+    def _enter(self, state: ChannelState, seen: Observation) -> Iterator[Action]:
+        # A gap that only the other feed can fill will probably be lost, so get ready for that.
+        early = state is ChannelState.GAP
+        listen = model.Listen(seen.needs_snapshots or early, seen.needs_definitions or early)
         if listen != self._listening:
             self._listening = listen
             yield listen
-        state = self._state_of(seen, in_gap)
         self._was_live |= state is ChannelState.LIVE
         if state is not self.state:
             self.state = state
-            yield Entered(state)
+            yield model.Entered(state)
 
-    def _state_of(self, seen: Observation, in_gap: bool) -> ChannelState:
-        if not seen.started:
-            return ChannelState.WAITING
-        if in_gap:
-            return ChannelState.GAP
-        if seen.silent:
-            return ChannelState.SILENT
-        if not (seen.needs_snapshots or seen.needs_definitions or seen.stale_books):
-            return ChannelState.LIVE
-        return ChannelState.RECOVERING if self._was_live else ChannelState.SYNCHRONISING
-
-    def _passed(self, seen: Observation, since: int, wait: float) -> bool:
-        """Whether the wait is over. If not, the deadline comes no later than its end."""
+    def _is_due(self, seen: Observation, since: int, wait: float) -> bool:
+        """Whether the wait is over. If not, ``deadline`` comes no later than its end."""
         end = since + nanoseconds(wait)
         if end > seen.now:
             self.deadline = min(end, self.deadline or end)

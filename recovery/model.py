@@ -55,8 +55,30 @@ class Observation:
 
 
 @dataclass(frozen=True)
+class Opened:
+    gap: Gap
+
+
+@dataclass(frozen=True)
+class Filled:
+    gap: Gap
+
+
+@dataclass(frozen=True)
+class Request:
+    first: int
+    last: int
+
+
+@dataclass(frozen=True)
+class Cancel:
+    """The request under way is no longer needed."""
+
+
+@dataclass(frozen=True)
 class GiveUp:
     gap: Gap
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -77,4 +99,4 @@ class Entered:
     state: ChannelState
 
 
-Action: TypeAlias = GiveUp | MarkSilent | Listen | Entered
+Action: TypeAlias = Opened | Filled | Request | Cancel | GiveUp | MarkSilent | Listen | Entered

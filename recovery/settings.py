@@ -39,7 +39,9 @@ class Settings:
             fits = 0 < value <= most or (value == 0 and setting.name in _MAY_BE_ZERO)
             if not fits or (whole and not isinstance(value, int)):
                 kind = "whole number" if whole else "number"
-                raise ValueError(f"{setting.name} is {value}. Give a positive {kind} up to {most:,}.")
+                raise ValueError(
+                    f"{setting.name} is {value}. Give a positive {kind} up to {most:,}."
+                )
 
 
 def nanoseconds(seconds: float) -> int:
