@@ -3,22 +3,30 @@
 import json
 import math
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from feedhandler.cli.common import stop_on_signal
-from feedhandler.config import load_config
+from feedhandler.config import Feed, load_config
 from feedhandler.errors import UsageError
 from feedhandler.fast.templates import load_templates
-from feedhandler.simulator import Options, Publisher, Simulator, default_config, write_capture
+from feedhandler.simulator import (
+    Faults,
+    Options,
+    Publisher,
+    Simulator,
+    default_config,
+    write_capture,
+)
 from feedhandler.simulator.defaults import LOOPBACK
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _DEFAULT = Options()
 _DEFAULT_MESSAGES = 10_000
+_FAULT_NAMES = [each.name for each in fields(Faults)]
 
 
 @click.command(context_settings={"show_default": True})
@@ -46,6 +54,18 @@ _DEFAULT_MESSAGES = 10_000
 @click.option("--loop-interval", default=_DEFAULT.loop_interval, help="Seconds; inf for one loop.")
 @click.option("--interface", default=LOOPBACK, metavar="NAME|IP", help="Send on this interface.")
 @click.option("--ttl", default=0, type=click.IntRange(0, 255), help="0 stays on this host.")
+@click.option("--loss", default=0.0, help="Chance of a loss at a datagram, on each feed alone.")
+@click.option("--gaps", default=0.0, help="Chance of a loss on both feeds at once.")
+@click.option("--burst", default=1, help="A loss takes up to this many datagrams.")
+@click.option("--reorder", default=0.0, help="Chance that a datagram is late, by up to 10 ms.")
+@click.option("--resets", default=0.0, help="Chance of each of the three resets at an action.")
+@click.option(
+    "--fault",
+    "named_faults",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help=f"Any one fault: {', '.join(_FAULT_NAMES).replace('_', '-')}.",
+)
 def simulate(
     channel_file: Path | None,
     templates: Path | None,
@@ -57,6 +77,12 @@ def simulate(
     seed: int,
     interface: str,
     ttl: int,
+    loss: float,
+    gaps: float,
+    burst: int,
+    reorder: float,
+    resets: float,
+    named_faults: tuple[str, ...],
     **settings: Any,
 ) -> None:
     """Publish a simulated B3 market on multicast, or write it to a capture.
@@ -69,7 +95,20 @@ def simulate(
         raise click.UsageError("--messages needs --pcap. Limit multicast with --duration.")
     if truth and not truth.parent.is_dir():
         raise UsageError(f"{truth}: there is no folder {truth.parent}. Create it first.")
-    options = Options(keep_trades=False, **settings)
+    faults = Faults(
+        loss_a=loss,
+        loss_b=loss,
+        loop_loss=loss,
+        loss_both=gaps,
+        burst=burst,
+        reorder=reorder,
+        sequence_resets=resets,
+        channel_resets=resets,
+        book_resets=resets,
+    )
+    for named in named_faults:
+        faults = _with_fault(faults, named)
+    options = Options(keep_trades=False, faults=faults, **settings)
     config = load_config(channel_file) if channel_file else default_config()
     loaded = load_templates(templates) if templates else None
     if pcap:
@@ -89,6 +128,22 @@ def simulate(
         _publish(simulator, interface, ttl, math.inf if duration is None else duration)
     if truth:
         _write_truth(simulator, truth)
+
+
+def _with_fault(faults: Faults, named: str) -> Faults:
+    name, _, text = named.partition("=")
+    key = name.replace("-", "_")
+    if key not in _FAULT_NAMES:
+        choices = ", ".join(_FAULT_NAMES).replace("_", "-")
+        raise UsageError(f"--fault {named!r}: there is no such fault. Choose from {choices}.")
+    kind, form = {"dead_feed": (Feed, "A or B"), "burst": (int, "a whole number")}.get(
+        key, (float, "a number")
+    )
+    try:
+        value: Any = kind(text.upper())
+    except ValueError:
+        raise UsageError(f"--fault {named!r}: give {name}= and {form}.") from None
+    return replace(faults, **{key: value})
 
 
 def _publish(simulator: Simulator, interface: str, ttl: int, seconds: float) -> None:

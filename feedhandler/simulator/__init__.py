@@ -1,8 +1,10 @@
 """A seeded exchange that publishes B3's three streams, and knows what a handler should hold."""
 
-from feedhandler.simulator.channel import Datagram, SimulatedChannel
+from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.defaults import TEMPLATES, default_config
+from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.multicast import Publisher
+from feedhandler.simulator.network import Datagram
 from feedhandler.simulator.options import Options
 from feedhandler.simulator.simulator import Simulator, write_capture
 from feedhandler.simulator.truth import InstrumentTruth, LastTrade, LevelRow, OrderRow, Trade
@@ -10,6 +12,7 @@ from feedhandler.simulator.truth import InstrumentTruth, LastTrade, LevelRow, Or
 __all__ = [
     "TEMPLATES",
     "Datagram",
+    "Faults",
     "InstrumentTruth",
     "LastTrade",
     "LevelRow",

@@ -35,7 +35,7 @@ def wrong_parts(book: Book, true: InstrumentTruth) -> list[str]:
         for name in ("high", "low", "theoretical_open"):
             price = getattr(true, name)
             pairs[name] = getattr(book, name), None if price is None else to_price(price)
-        if true.has_snapshot:
+        if true.status_told or book.status is not None:
             pairs["status"] = book.status, true.status
     return [name for name, (ours, theirs) in pairs.items() if ours != theirs]
 

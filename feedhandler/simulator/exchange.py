@@ -5,6 +5,7 @@ between steps the markets are exactly what has been published. It yields ``None`
 this channel doesn't show. No draw depends on the view: one seed is one market on every channel.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
@@ -45,6 +46,8 @@ class Exchange:
         self.next_time = options.start_ns
         """When the next step happens."""
         self.is_open = False
+        self.interruptions: deque[_Steps] = deque()
+        """Each is played out before the day goes on."""
         self._appl_id = appl_id
         self._options = options
         self._random = Random(seed)
@@ -65,7 +68,7 @@ class Exchange:
         """Takes the action due at ``next_time``. Its message, if any, will have this number."""
         self.session.set_time(self.next_time)
         self.session.sequence = sequence
-        message = next(self._steps)
+        message = self._next_step()
         self.next_time += 1 + int(self._random.expovariate(1) * self._mean_gap)
         return message
 
@@ -79,6 +82,13 @@ class Exchange:
                 market.listing.definition(action, self._appl_id, depth) for market in markets
             ],
         }
+
+    def _next_step(self) -> Fields | None:
+        while self.interruptions:
+            for message in self.interruptions[0]:
+                return message
+            self.interruptions.popleft()
+        return next(self._steps)
 
     def _list(self, new: Listing) -> Market:
         legs = tuple(self.markets[leg.security_id] for leg in new.legs)
@@ -257,6 +267,8 @@ class Exchange:
 
     def _set_phase(self, group: str, phase: TradingStatus) -> Fields:
         self.session.phases[group] = phase
+        for market in self._members(group):
+            market.status_told |= market.has_snapshot and market.own_status is None
         return self.session.status_message(
             {
                 Tag.SECURITY_GROUP: group,

@@ -51,8 +51,9 @@ class Loop(ABC):
             self.due = max(self.due, self._start_time + int(self._interval * SECOND))
         return self._sequence, {Tag.MSG_TYPE: MsgType.SEQUENCE_RESET, Tag.NEW_SEQ_NO: 1}
 
-    def drop_delisted(self) -> None:
-        listed = deque(each for each in self._pending if each in self._exchange.markets)
+    def drop_withdrawn(self) -> None:
+        members = set(self._members())
+        listed = deque(each for each in self._pending if each in members)
         self._total -= len(self._pending) - len(listed)
         self._pending = listed
 

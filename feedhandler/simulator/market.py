@@ -10,6 +10,7 @@ from feedhandler.fast.tags import (
     TradeCondition,
     TradingEvent,
     TradingStatus,
+    UpdateAction,
 )
 from feedhandler.simulator.book import Order, Side, equilibrium
 from feedhandler.simulator.listings import EXCHANGE, EXCHANGE_ID_SOURCE, Listing
@@ -32,11 +33,13 @@ class Market:
         self.announced = True
         """False between an intraday listing and its first SecurityStatus (§7.1)."""
         self.has_snapshot = False
+        self.status_told = False
+        """Whether a SecurityStatus has covered it since it last had no snapshot."""
         self.own_status: TradingStatus | None = None
         self.own_status_ends = 0
         self._session = session
         self._group = listing.kind.group
-        self._rpt_seq = 0
+        self.rpt_seq = 0
 
     @property
     def status(self) -> TradingStatus | None:
@@ -106,7 +109,7 @@ class Market:
     def set_status(self, status: TradingStatus | None, ends: int = 0) -> Fields:
         """Gives the instrument a state of its own, or with ``None`` its group's again."""
         self.own_status, self.own_status_ends = status, ends
-        self.announced = self.has_snapshot = True
+        self.announced = self.has_snapshot = self.status_told = True
         return self._session.status_message(
             {
                 Tag.SECURITY_ID: self.listing.security_id,
@@ -116,6 +119,26 @@ class Market:
                 **self._standing(),
             }
         )
+
+    def withdraw(self) -> tuple[list[Order], list[Order]]:
+        """A reset takes the bids, the offers and the snapshot away, and RptSeq starts again."""
+        orders = list(self.bids), list(self.offers)
+        self.bids.clear()
+        self.offers.clear()
+        self.has_snapshot = self.status_told = False
+        self.rpt_seq = 0
+        return orders
+
+    def announce_empty(self) -> None:
+        self._publish(
+            {Tag.MD_UPDATE_ACTION: UpdateAction.NEW, Tag.MD_ENTRY_TYPE: EntryType.EMPTY_BOOK}
+        )
+
+    def resend(self, side: Side, orders: list[Order]) -> None:
+        """Puts back one side that was withdrawn."""
+        for order in orders:
+            side.add(order)
+        self._publish_all(self._session.view.resent(self.listing, side))
 
     def snapshot(self) -> Fields:
         session, view = self._session, self._session.view
@@ -132,7 +155,7 @@ class Market:
             Tag.MSG_TYPE: MsgType.SNAPSHOT,
             Tag.TRADE_DATE: session.date,
             Tag.MARKET_DEPTH: view.depth or None,
-            Tag.RPT_SEQ: self._rpt_seq,
+            Tag.RPT_SEQ: self.rpt_seq,
             Tag.SECURITY_ID: self.listing.security_id,
             Tag.NO_MD_ENTRIES: entries,
         }
@@ -152,6 +175,7 @@ class Market:
             if statistics.auction
             else None,
             has_snapshot=self.has_snapshot,
+            status_told=self.status_told,
         )
 
     def _standing(self) -> Fields:
@@ -196,9 +220,9 @@ class Market:
     def _publish(self, entry: Fields) -> None:
         session = self._session
         self.has_snapshot = True
-        self._rpt_seq += 1
+        self.rpt_seq += 1
         entry[Tag.SECURITY_ID] = self.listing.security_id
-        entry[Tag.RPT_SEQ] = self._rpt_seq
+        entry[Tag.RPT_SEQ] = self.rpt_seq
         entry[Tag.MD_ENTRY_DATE] = session.date
         entry[Tag.MD_ENTRY_TIME] = session.time
         session.entries.append(entry)

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from typing import Self
 
 from feedhandler.errors import ConfigError, UsageError
-from feedhandler.simulator.channel import Datagram
 from feedhandler.simulator.defaults import LOOPBACK
+from feedhandler.simulator.network import Datagram
 from feedhandler.simulator.options import SECOND
 from feedhandler.simulator.simulator import Simulator
 from feedhandler.sources.interfaces import resolve_interface

@@ -1,8 +1,9 @@
 """What a simulated day is like."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from feedhandler.errors import UsageError
+from feedhandler.simulator.faults import Faults
 
 SECOND = 1_000_000_000
 MAX_INSTRUMENTS = 18_000
@@ -40,11 +41,14 @@ class Options:
     start_ns: int = START_NS
     keep_trades: bool = True
     """Whether the list of all trades is kept. It grows for as long as the simulator runs."""
+    archive_size: int = 100_000
+    """How many of the latest incremental messages are kept for the replayers."""
+    faults: Faults = field(default_factory=Faults)
 
     def __post_init__(self) -> None:
         _require(1 <= self.instruments <= MAX_INSTRUMENTS, "instruments", f"1 to {MAX_INSTRUMENTS}")
         _require(0 <= self.event_rate <= 1, "event_rate", "0 to 1")
-        for name in ("depth", "levels", "session_length", "loop_interval"):
+        for name in ("depth", "levels", "session_length", "loop_interval", "archive_size"):
             value = getattr(self, name)
             _require(value is None or value > 0, name, "a number above 0")
         for name in ("rate", "loop_rate", "heartbeat_interval"):

@@ -12,8 +12,9 @@ from feedhandler.errors import ConfigError, UsageError
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
 from feedhandler.outputs.pcap import PcapWriter
-from feedhandler.simulator.channel import Datagram, SimulatedChannel
+from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.defaults import TEMPLATES, default_config
+from feedhandler.simulator.network import Datagram
 from feedhandler.simulator.options import Options
 
 _TIME = attrgetter("time_ns")

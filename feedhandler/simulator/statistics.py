@@ -208,6 +208,12 @@ class Statistics:
         self._count = self._volume = self._turnover = 0
         self.high = self.low = None
 
+    def clear(self) -> None:
+        """A Channel Reset empties them all (§4.2.9)."""
+        self.reset()
+        self._held.clear()
+        self.auction = None
+
     def _extend_range(self, price: int) -> None:
         if self.high is None:
             self._price(EntryType.OPEN, price, {Tag.OPEN_CLOSE_SETTL_FLAG: OpenCloseFlag.DAILY})

@@ -56,6 +56,8 @@ class InstrumentTruth:
     theoretical_open: int | None
     has_snapshot: bool
     """False until the instrument's first activity. Until then no loop tells its status."""
+    status_told: bool
+    """False while a handler that found it in no snapshot may have heard no status for it since."""
 
     def to_json(self) -> dict[str, Any]:
         """The form that ``feedhandler replay --format json`` prints."""
@@ -64,7 +66,7 @@ class InstrumentTruth:
             "security_id": self.security_id,
             "symbol": self.symbol,
             "stale": False,
-            **({"status": self.status} if self.has_snapshot else {}),
+            **({"status": self.status} if self.status_told else {}),
             "bids": [_row(row) for row in self.bids],
             "offers": [_row(row) for row in self.offers],
             "last_trade": None if trade is None else _row(trade),

@@ -38,6 +38,14 @@ class View(ABC):
     @abstractmethod
     def rows(self, listing: Listing, side: Side) -> tuple[OrderRow | LevelRow, ...]: ...
 
+    def resent(self, listing: Listing, side: Side) -> list[Fields]:
+        """A whole side again, after a reset (§4.2.9)."""
+        entries = self.snapshot(listing, side)
+        for entry in entries:
+            implied = f" {QuoteCondition.IMPLIED}" if Tag.QUOTE_CONDITION in entry else ""
+            entry[Tag.QUOTE_CONDITION] = f"{QuoteCondition.RETRANSMISSION}{implied}"
+        return entries
+
     def swept(self, side: Side, removals: Sequence[Fields]) -> Sequence[Fields]:
         """What stands for these entries, which took orders off the top one after another."""
         return removals
@@ -152,6 +160,10 @@ class PriceView(View):
 
 class TopView(PriceView):
     depth = 1
+
+    def resent(self, listing: Listing, side: Side) -> list[Fields]:
+        overlay: Fields = {Tag.MD_UPDATE_ACTION: UpdateAction.OVERLAY}
+        return [entry | overlay for entry in super().resent(listing, side)]
 
     def cleared(self, side: Side) -> list[Fields]:
         return [self._entry(UpdateAction.OVERLAY, side, 0)]
