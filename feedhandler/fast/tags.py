@@ -128,6 +128,7 @@ class Tag(IntEnum):
     PRICE_BAND_MIDPOINT_PRICE_TYPE = 37008
     PRICE_ADJUSTMENT_METHOD = 37013
     MD_ENTRY_INTEREST_RATE = 37014
+    SECURITY_MATCH_TYPE = 37015
     MD_INSERT_DATE = 37016
     MD_INSERT_TIME = 37017
     EARLY_TERMINATION = 37019
@@ -220,6 +221,7 @@ class TradeCondition(StrEnum):
     """An item of the space-separated list in tag 277 (§10.1, §10.7)."""
 
     LEG = "1"
+    ON_BEHALF = "2"
     LAST_OF_MATCH = "L"
     MORE_BUYERS = "P"
     MORE_SELLERS = "Q"

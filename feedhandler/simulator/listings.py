@@ -22,6 +22,9 @@ class Kind(Enum):
     FUTURE = ("FUT", "130", 2, "FFXCSX", "F1")
     SPREAD = ("MLEG", "90", 16, "KRXXXX", "F1")
     INDEX = ("INDEX", "1107", 7, "MRIXXX", "IX")
+    ETF = ("ETF", "1106", 5, "EUOMXR", "01")
+    OPTION = ("OPT", "70", 5, "OCESPS", "O1")
+    LOAN = ("SECLOAN", "1003", 5, "MMXXXX", "L1")
 
     def __init__(self, type: str, sub_type: str, product: int, cfi: str, group: str) -> None:
         self.type = type
@@ -48,6 +51,8 @@ class Listing:
     idle: bool = False
     sub_type: str | None = None
     """Tag 762, where it isn't that of the kind."""
+    match_type: int | None = None
+    """Tag 37015, which marks a special auction."""
 
     def scaled(self, price: int) -> Scaled:
         return Scaled(price, self.exponent)
@@ -74,6 +79,7 @@ class Listing:
             Tag.SECURITY_ID: self.security_id,
             Tag.NO_APPL_IDS: [{Tag.APPL_ID: appl_id, Tag.NO_MD_FEED_TYPES: feeds}],
             Tag.IMPLIED_MARKET_INDICATOR: 1 if legs else None,
+            Tag.SECURITY_MATCH_TYPE: self.match_type,
             Tag.NO_LEGS: legs or None,
             Tag.SECURITY_UPDATE_ACTION: action,
             Tag.NO_LOT_TYPE_RULES: [{Tag.LOT_TYPE: _ROUND_LOT, Tag.MIN_LOT_SIZE: self.lot}],

@@ -125,6 +125,7 @@
       <uInt32 name="SecurityTradingStatus" id="326" presence="optional"><default/></uInt32>
       <uInt32 name="SecurityTradingEvent" id="1174" presence="optional"><default/></uInt32>
       <uInt64 name="TradSesOpenTime" id="342" presence="optional"><default/></uInt64>
+      <uInt32 name="TradingSessionID" id="336" presence="optional"><default/></uInt32>
     </sequence>
   </template>
   <template name="SecurityStatus" id="5">
@@ -140,6 +141,7 @@
     <uInt32 name="SecurityTradingStatus" id="326" presence="optional"/>
     <uInt32 name="SecurityTradingEvent" id="1174" presence="optional"/>
     <uInt64 name="TradSesOpenTime" id="342" presence="optional"/>
+    <uInt32 name="TradingSessionID" id="336" presence="optional"><default/></uInt32>
   </template>
   <template name="SecurityList" id="6">
     <string name="MsgType" id="35"><constant value="y"/></string>
@@ -173,6 +175,7 @@
       <uInt32 name="MaturityMonthYear" id="200"><copy/></uInt32>
       <uInt64 name="SecurityValidityTimestamp" id="6938"><copy/></uInt64>
       <uInt32 name="ImpliedMarketIndicator" id="1144" presence="optional"><default/></uInt32>
+      <uInt32 name="SecurityMatchType" id="37015" presence="optional"><default/></uInt32>
       <sequence name="LotTypeRules">
         <length name="NoLotTypeRules" id="1234"/>
         <uInt32 name="LotType" id="1093"/>
