@@ -34,7 +34,7 @@ def test_the_channel_file_of_the_scenarios_loads(shared_data):
         ("<connections>", '<products><product code="X"/></products><connections>'),
         ("</feed>", '</feed><host-ip>10.0.0.1</host-ip><v:port xmlns:v="urn:v">1</v:port>'),
         ("</connections>", "<connection><protocol>TCP/IP</protocol></connection></connections>"),
-        ("</configuration>", '<replayer kind="recovery"/></configuration>'),
+        ("</configuration>", '<logging level="debug"/></configuration>'),
     ],
 )
 def test_other_ways_to_write_it_mean_the_same(load, old, new):

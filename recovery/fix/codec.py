@@ -1,0 +1,155 @@
+"""Cuts a byte stream into checked FIX 4.4 messages, and writes them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+import simplefix
+from simplefix.errors import ParsingError
+
+from recovery.fix.tags import Tag
+
+Field: TypeAlias = tuple[int, bytes | str | int]
+
+_VERSION = b"FIX.4.4"
+_START = b"8=FIX"
+_HEADER = re.compile(rb"8=(FIXT?\.[0-9]\.[0-9])\x019=([0-9]{1,20})\x01")
+_LONGEST_HEADER = len(b"8=FIXT.1.1|9=|") + 20
+_TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
+_TRAILER_BYTES = len(b"10=000|")
+_PIECE_BYTES = 4096
+
+
+def to_number(value: bytes | None) -> int | None:
+    """A whole number that isn't negative, or None for anything else."""
+    return int(value) if value and len(value) <= 20 and value.isdigit() else None
+
+
+@dataclass(frozen=True)
+class Message:
+    """A message's fields in wire order, and its size in bytes."""
+
+    type: str
+    fields: tuple[tuple[int, bytes], ...] = field(repr=False)  # a logon holds the password
+    size: int
+
+    def get(self, tag: int) -> bytes | None:
+        return next((value for found, value in self.fields if found == tag), None)
+
+    def text(self, tag: int) -> str:
+        return (self.get(tag) or b"").decode("latin-1")
+
+    def number(self, tag: int) -> int | None:
+        return to_number(self.get(tag))
+
+    def flag(self, tag: int) -> bool:
+        return self.get(tag) == b"Y"
+
+
+@dataclass(frozen=True)
+class Garbled:
+    """Bytes that were skipped. After a fatal one, the stream can't be read any further."""
+
+    reason: str
+    fatal: bool = False
+
+
+def timestamp(now: int) -> str:
+    seconds, rest = divmod(now, 10**9)
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}.{rest // 10**6:03}"
+
+
+def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
+    """The fields in the order given, between BeginString, BodyLength, MsgType and CheckSum."""
+    message = simplefix.FixMessage()
+    message.append_pair(int(Tag.BEGIN_STRING), _VERSION)
+    message.append_pair(int(Tag.MSG_TYPE), msg_type.encode())
+    for tag, value in fields:
+        raw = value if isinstance(value, bytes) else str(value).encode()
+        if not raw or (b"\x01" in raw and tag != Tag.RAW_DATA):
+            raise ValueError(f"the value of FIX tag {tag} is empty or holds the SOH separator")
+        message.append_pair(int(tag), raw)
+    return bytes(message.encode())
+
+
+class Decoder:
+    """Holds at most one unfinished message, of at most ``limit`` bytes."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> Iterator[Message | Garbled]:
+        self._buffer += data
+        return iter(self._next, None)
+
+    def is_reading(self, msg_type: str) -> bool:
+        """Whether a message of this type has begun to arrive."""
+        header = _HEADER.match(self._buffer)
+        expected = f"{Tag.MSG_TYPE}={msg_type}\x01".encode()
+        return header is not None and self._buffer.startswith(expected, header.end())
+
+    def _next(self) -> Message | Garbled | None:
+        buffer = self._buffer
+        if _START.startswith(buffer[: len(_START)]) and len(buffer) <= len(_START):
+            return None
+        header = _HEADER.match(buffer)
+        if header is None:
+            if buffer.startswith(_START) and len(buffer) < _LONGEST_HEADER:
+                return None
+            return self._skip("bytes that start no FIX message")
+        version, end = header[1], header.end() + int(header[2])
+        size = end + _TRAILER_BYTES
+        if version != _VERSION:
+            return self._give_up(f"the peer speaks {version.decode()}, not {_VERSION.decode()}")
+        if size > self._limit:
+            return self._give_up(
+                f"a message of {size:,} bytes is over the limit of {self._limit:,}"
+            )
+        if len(buffer) < size:
+            return None
+        trailer = _TRAILER.match(buffer, end - 1)
+        if trailer is None:
+            return self._skip("a message with the wrong BodyLength")
+        check_sum = int(trailer[1])
+        frame = bytes(buffer[:size])
+        del buffer[:size]
+        if sum(frame[:end]) % 256 != check_sum:
+            return Garbled("a message with the wrong CheckSum")
+        return _parse(frame) or Garbled("a message with malformed fields")
+
+    def _skip(self, reason: str) -> Garbled:
+        start = self._buffer.find(_START, 1)
+        if start < 0:
+            # The last few bytes may be the first of the next message.
+            kept = max(n for n in range(len(_START)) if self._buffer.endswith(_START[:n]))
+            start = len(self._buffer) - kept
+        del self._buffer[:start]
+        return Garbled(reason)
+
+    def _give_up(self, reason: str) -> Garbled:
+        self._buffer.clear()
+        return Garbled(reason, fatal=True)
+
+
+def _parse(frame: bytes) -> Message | None:
+    # A parser for each message, since one that met a bad field stays stuck on it.
+    parser = simplefix.FixParser(allow_empty_values=True)
+    parsed = None
+    fed = 0
+    try:
+        while parsed is None and fed < len(frame):
+            # simplefix copies its buffer after each field, so that is kept short.
+            piece = max(_PIECE_BYTES, len(parser.get_buffer()))
+            parser.append_buffer(frame[fed : fed + piece])
+            fed += piece
+            parsed = parser.get_message()
+    except (ParsingError, ValueError):
+        return None
+    if parsed is None or fed < len(frame) or parser.get_buffer():
+        return None
+    fields = tuple((int(tag), bytes(value)) for tag, value in parsed.pairs)
+    msg_type = parsed.get(int(Tag.MSG_TYPE))
+    return Message(msg_type.decode("latin-1"), fields, len(frame)) if msg_type else None

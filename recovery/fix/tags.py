@@ -1,0 +1,62 @@
+"""The session layer's tags and codes."""
+
+from enum import IntEnum, StrEnum
+
+
+class Tag(IntEnum):
+    BEGIN_SEQ_NO = 7
+    BEGIN_STRING = 8
+    BODY_LENGTH = 9
+    CHECK_SUM = 10
+    END_SEQ_NO = 16
+    MSG_SEQ_NUM = 34
+    MSG_TYPE = 35
+    NEW_SEQ_NO = 36
+    POSS_DUP_FLAG = 43
+    REF_SEQ_NUM = 45
+    SENDER_COMP_ID = 49
+    SENDING_TIME = 52
+    TARGET_COMP_ID = 56
+    TEXT = 58
+    RAW_DATA_LENGTH = 95
+    RAW_DATA = 96
+    ENCRYPT_METHOD = 98
+    HEART_BT_INT = 108
+    TEST_REQ_ID = 112
+    ORIG_SENDING_TIME = 122
+    GAP_FILL_FLAG = 123
+    RESET_SEQ_NUM_FLAG = 141
+    REF_TAG_ID = 371
+    REF_MSG_TYPE = 372
+    SESSION_REJECT_REASON = 373
+    BUSINESS_REJECT_REF_ID = 379
+    BUSINESS_REJECT_REASON = 380
+    USERNAME = 553
+    PASSWORD = 554
+
+
+class MsgType(StrEnum):
+    HEARTBEAT = "0"
+    TEST_REQUEST = "1"
+    RESEND_REQUEST = "2"
+    REJECT = "3"
+    SEQUENCE_RESET = "4"
+    LOGOUT = "5"
+    LOGON = "A"
+    BUSINESS_MESSAGE_REJECT = "j"
+
+
+class SessionRejectReason(IntEnum):
+    REQUIRED_TAG_MISSING = 1
+    VALUE_IS_INCORRECT = 5
+    COMP_ID_PROBLEM = 9
+
+
+class BusinessRejectReason(IntEnum):
+    OTHER = 0
+    UNKNOWN_ID = 1
+    UNKNOWN_SECURITY = 2
+    UNSUPPORTED_MESSAGE_TYPE = 3
+    APPLICATION_NOT_AVAILABLE = 4
+    CONDITIONALLY_REQUIRED_FIELD_MISSING = 5
+    NOT_AUTHORIZED = 6
