@@ -144,4 +144,4 @@ def connect(
     if not 0 < buffer <= 1 << 32:
         raise UsageError(f"buffer is {buffer}. Give a number of events from 1 to {1 << 32}.")
     ids = [channel] if isinstance(channel, str | int) else channel
-    return Feed(Engine(*load_inputs(channels, templates, ids), settings), interface, buffer)
+    return Feed(Engine.live(*load_inputs(channels, templates, ids), settings), interface, buffer)

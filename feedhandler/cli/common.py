@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import get_type_hints
 
 import click
 from rich.console import Console
@@ -14,6 +15,7 @@ from books.book import Book
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.outputs.state import state_json
 from feedhandler.outputs.terminal import books_table, channels_table
+from recovery.settings import Settings
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -22,6 +24,31 @@ templates_option = click.option(
 )
 channel_option = click.option(
     "--channel", "channel_ids", metavar="ID", multiple=True, help="Only this channel. Repeatable."
+)
+
+
+def _settings(context: click.Context, option: click.Parameter, pairs: Sequence[str]) -> Settings:
+    kinds = get_type_hints(Settings)
+    chosen = {}
+    try:
+        for pair in pairs:
+            name, _, value = pair.partition("=")
+            name = name.replace("-", "_")
+            if name not in kinds:
+                raise ValueError(f"there is no setting {name!r}. Choose from {', '.join(kinds)}.")
+            chosen[name] = kinds[name](value)
+        return Settings(**chosen)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+settings_option = click.option(
+    "--set",
+    "settings",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_settings,
+    help="Change a wait or a limit, such as silence=90. Repeatable.",
 )
 format_option = click.option(
     "--format",

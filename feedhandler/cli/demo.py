@@ -14,29 +14,34 @@ from feedhandler.cli.logs import log_to_stderr
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.live import Live
 from feedhandler.outputs.terminal import books_table, channels_table, ladder_table
-from feedhandler.simulator import Options, Publisher, Simulator, default_config
+from feedhandler.simulator import Options, Publisher, SimulatedChannel, Simulator, default_config
 from feedhandler.simulator.compare import differences
+from feedhandler.simulator.replayer_server import ReplayerServer
+
+logger = logging.getLogger(__name__)
 
 _HEAD_START = 0.3
+_DROPPED = 25
 _LADDER_LEVELS = 5
 
 
 @click.command()
 @click.option("--duration", default=10.0, show_default=True, type=click.FloatRange(min=0))
 def demo(duration: float) -> None:
-    """Join a simulated B3 channel in mid-session, show its books, and check them at the end."""
+    """Join a simulated B3 channel in mid-session, mend a gap, and check the books at the end."""
     log_to_stderr(logging.INFO)
     console = Console()
     config = default_config(free_ports=True).select("051")
     options = Options(instruments=8, rate=500, start_ns=time.time_ns(), keep_trades=False)
     simulator = Simulator(config, options=options)
-    engine = Engine(config, simulator.templates)
+    simulated = simulator.channels["051"]
+    engine = Engine.live(config, simulator.templates)
     console.print("A simulated B3 channel is trading on loopback multicast. Joining it now.")
-    with stop_on_signal() as stop, Publisher(simulator) as publisher:
+    with stop_on_signal() as stop, ReplayerServer(simulator), Publisher(simulator) as publisher:
         publisher.run(_HEAD_START)
         live = Live(engine)
         with ThreadPoolExecutor(1) as pool:
-            exchange = pool.submit(_trade, publisher, duration, stop)
+            exchange = pool.submit(_trade, publisher, simulated, duration, stop)
             with Screen(_picture(live), console=console, auto_refresh=False) as screen:
                 while not exchange.done():
                     time.sleep(0.2)
@@ -46,19 +51,26 @@ def demo(duration: float) -> None:
             exchange.result()
     live.check()
     books = engine.books()
-    if found := differences(books, simulator.channels["051"].truth()):
+    if found := differences(books, simulated.truth()):
         raise click.ClickException(f"The books differ from the simulator's: {'; '.join(found)}.")
+    (health,) = live.health()
     console.print(
-        f"\nAll {len(books)} books match the simulator's true books exactly, order by order, "
-        f"after {live.health()[0].messages:,} messages.",
+        f"\nBoth feeds lost {health.replayed + health.lost} messages, and the replayer resent "
+        f"{health.replayed}.\nAll {len(books)} books match the simulator's true books exactly, order by order, "
+        f"after {health.messages:,} messages.",
         style="bold green",
         highlight=False,
         soft_wrap=True,
     )
 
 
-def _trade(publisher: Publisher, duration: float, stop: threading.Event) -> None:
-    publisher.run(duration, stop)
+def _trade(
+    publisher: Publisher, channel: SimulatedChannel, duration: float, stop: threading.Event
+) -> None:
+    publisher.run(duration / 2, stop)
+    logger.info("the simulator drops its next %d messages on both feeds", _DROPPED)
+    channel.drop(channel.last_seq + 1, channel.last_seq + _DROPPED)
+    publisher.run(duration / 2, stop)
     publisher.finish()
     publisher.finish()  # in a very short run, the handler has only now begun to listen for loops
 

@@ -16,6 +16,7 @@ def log_to_stderr(level: int = logging.WARNING, *, with_time: bool = False) -> N
     layout = "%(levelname)s %(message)s"
     handler = _Handler()
     handler.setFormatter(logging.Formatter(f"%(asctime)s {layout}" if with_time else layout))
-    logger = logging.getLogger("feedhandler")
-    logger.handlers = [handler]
-    logger.setLevel(level)
+    for package in ("feedhandler", "recovery"):
+        logger = logging.getLogger(package)
+        logger.handlers = [handler]
+        logger.setLevel(level)

@@ -10,12 +10,14 @@ from feedhandler.cli.common import (
     channel_option,
     format_option,
     print_state,
+    settings_option,
     templates_option,
 )
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.replay import replay_to_books
 from feedhandler.sources.capture import Capture
+from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ logger = logging.getLogger(__name__)
 @templates_option
 @channel_option
 @click.option("--until", metavar="TIME", help="Stop here, such as 10:30 (São Paulo time).")
+@settings_option
 @format_option
 def replay(
     captures: tuple[Path, ...],
@@ -33,10 +36,11 @@ def replay(
     templates: Path | None,
     channel_ids: tuple[str, ...],
     until: str | None,
+    settings: Settings,
     form: str,
 ) -> None:
     """Build the books from captures, merged by time, and print the final state."""
-    engine = Engine(*load_inputs(channels, templates, channel_ids))
+    engine = Engine(*load_inputs(channels, templates, channel_ids), settings)
     with Capture(captures) as capture:
         replay_to_books(engine, capture, until)
     health = [channel.health() for channel in engine.channels.values()]

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from enum import IntEnum
 from ipaddress import IPv4Address
 
+from recovery.replayer import ReplayerClient
+
 from books import events
 from feedhandler import _core
 from feedhandler.config import BookKind, Channel, Connection, Feed, Stream
 from feedhandler.engine.health import ChannelHealth, FeedHealth
+from recovery import model
 from recovery.machine import Machine
-from recovery.model import Action, Entered, Gap, GapKind, GiveUp, Listen, MarkSilent, Observation
+from recovery.model import Gap, GapKind, Observation
+from recovery.replay_model import Replayed, Result
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -30,20 +34,31 @@ class Operation(IntEnum):
 
 class ChannelDriver:
     def __init__(
-        self, core: _core.Engine, index: int, number: int, config: Channel, settings: Settings
+        self,
+        core: _core.Engine,
+        index: int,
+        number: int,
+        config: Channel,
+        settings: Settings,
+        replayer: ReplayerClient | None,
     ) -> None:
         self.index = index
         self.number = number
         self.config = config
-        self.machine = Machine(settings)
+        self.appl_id = config.appl_id or config.id
+        self.machine = Machine(settings, replayer is not None)
         self.set_joined: Callable[[Connection, bool], None] = lambda connection, joined: None
         self._core = core
+        self._replayer = replayer
+        self._tally = {"gaps": 0, "gaps_filled": 0, "replay_requests": 0}
         streams = {connection.stream for connection in config.connections}
         options = _core.ChannelOptions()
         options.number = number
         options.depth = _DEPTHS[config.book]
         options.has_snapshots = Stream.SNAPSHOT in streams
         options.has_definitions = Stream.DEFINITION in streams
+        options.held_bytes = settings.held_bytes
+        options.backlog_entries = settings.backlog_entries
         core.add_channel(options)
         for connection in config.connections:
             stream = list(Stream).index(connection.stream)
@@ -60,6 +75,12 @@ class ChannelDriver:
         while actions := list(self.machine.step(self.observe())):
             for action in actions:
                 self._carry_out(action)
+
+    def take(self, result: Result) -> None:
+        if isinstance(result, Replayed):
+            self._execute(Operation.REPLAYED, first=result.sequence, message=result.message)
+        else:
+            self.machine.answered(result, self._core.now)
 
     def finish(self) -> None:
         self._execute(Operation.FINISH)
@@ -81,24 +102,43 @@ class ChannelDriver:
             last_seq=seen.applied,
             stale_books=seen.stale_books,
             feeds=feeds,
+            replayed=origins[-1][2],
+            **self._tally,
             **counters,
         )
 
-    def _carry_out(self, action: Action) -> None:
+    def _carry_out(self, action: model.Action) -> None:
         match action:
-            case GiveUp(gap):
+            case model.Opened(gap):
+                self._tally["gaps"] += 1
+                self._announce_gap(events.Action.GAP, gap, "are missing")
+            case model.Filled(gap):
+                self._tally["gaps_filled"] += 1
+                self._announce_gap(events.Action.FILLED, gap, "have come")
+            case model.Request(first, last) if self._replayer:
+                self._tally["replay_requests"] += 1
+                self._replayer.request(self._core.now, self.appl_id, first, last)
+            case model.Cancel() if self._replayer:
+                self._replayer.cancel(self.appl_id)
+            case model.GiveUp(gap, reason):
                 if gap.kind is GapKind.HOLE:
-                    self._log(logging.WARNING, f"messages {gap.first}-{gap.last} are lost")
+                    self._log(
+                        logging.WARNING, f"messages {gap.first}-{gap.last} are lost: {reason}"
+                    )
                 self._execute(Operation.GIVE_UP, first=gap.first)
-            case MarkSilent():
+            case model.MarkSilent():
                 self._execute(Operation.MARK_SILENT)
-            case Listen(snapshots, definitions):
+            case model.Listen(snapshots, definitions):
                 wanted = {Stream.SNAPSHOT: snapshots, Stream.DEFINITION: definitions}
                 for connection in self.config.connections:
                     self.set_joined(connection, wanted.get(connection.stream, True))
-            case Entered(state):
+            case model.Entered(state):
                 self._log(logging.INFO, f"{state.name.lower()} at message {self.observe().applied}")
                 self._execute(Operation.ANNOUNCE, action=events.Action.CHANNEL, detail=state)
+
+    def _announce_gap(self, action: events.Action, gap: Gap, verb: str) -> None:
+        self._log(logging.INFO, f"messages {gap.first}-{gap.last} {verb}")
+        self._execute(Operation.ANNOUNCE, action=action, first=gap.first, count=gap.size)
 
     def _execute(
         self,

@@ -6,15 +6,17 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum
 from ipaddress import IPv4Address
+from typing import Self
 
 import numpy as np
+from recovery.replayer import ReplayerClient
 
 from books.book import Book
 from books.events import EVENT, Events
 from books.instrument import Instrument, News
 from books.units import to_datetime
 from feedhandler import _core
-from feedhandler.config import Channel, Config, Connection
+from feedhandler.config import Channel, Config, Connection, ReplayerKind
 from feedhandler.engine.channel import ChannelDriver
 from feedhandler.engine.definitions import instrument_from, news_from
 from feedhandler.engine.directory import Directory, Listed
@@ -53,14 +55,19 @@ def channel_numbers(channels: Sequence[Channel]) -> list[int]:
 
 class Engine:
     def __init__(
-        self, config: Config, templates: Templates, settings: Settings | None = None
+        self,
+        config: Config,
+        templates: Templates,
+        settings: Settings | None = None,
+        replayer: ReplayerClient | None = None,
     ) -> None:
         settings = settings or Settings()
         self.config = config
+        self.replayer = replayer
         self.core = _core.Engine(build_decoder(templates), nanoseconds(settings.reorder_wait))
         numbered = zip(channel_numbers(config.channels), config.channels, strict=True)
         self.channels = {
-            channel.id: ChannelDriver(self.core, index, number, channel, settings)
+            channel.id: ChannelDriver(self.core, index, number, channel, settings, replayer)
             for index, (number, channel) in enumerate(numbered)
         }
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
@@ -71,16 +78,31 @@ class Engine:
         self._directory = Directory(())
         self._revisions: list[int] = []
 
+    @classmethod
+    def live(cls, config: Config, templates: Templates, settings: Settings | None = None) -> Self:
+        """An engine that also uses the channel file's replayers, if it has any."""
+        settings = settings or Settings()
+        endpoints = config.endpoints(ReplayerKind.RECOVERY)
+        replayer = ReplayerClient(endpoints, settings) if endpoints else None
+        return cls(config, templates, settings, replayer)
+
     @property
     def deadline(self) -> int:
         """When ``attend`` must next be called, even if nothing arrives."""
-        return min(channel.machine.deadline or NEVER for channel in self.channels.values())
+        deadlines = (channel.machine.deadline or NEVER for channel in self.channels.values())
+        return min(*deadlines, (self.replayer and self.replayer.deadline) or NEVER)
 
     def attend(self) -> None:
         """Makes the decisions that are due at the core's time."""
+        if self.replayer and (now := self.core.now):
+            self.replayer.tick(now)
+        self._take_results()
+        while True:
+            for channel in self.channels.values():
+                channel.attend()
+            if not self._take_results():  # a request can fail at once
+                break
         self._read_notices()
-        for channel in self.channels.values():
-            channel.attend()
 
     def advance(self, now: int) -> None:
         """Moves the time on, stopping at each deadline on the way."""
@@ -132,6 +154,14 @@ class Engine:
         with self._decoder_lock:
             fields = self._decoder.fields(message)
         return instrument_from(listed.channel, listed.security_id, fields, index)
+
+    def _take_results(self) -> bool:
+        results = self.replayer.take_results() if self.replayer else []
+        for result in results:
+            for channel in self.channels.values():
+                if channel.appl_id == result.appl_id:
+                    channel.take(result)
+        return bool(results)
 
     def _read_notices(self) -> None:
         for kind, index, time, file, packet, count, number, text in self.core.take_notices():

@@ -28,6 +28,10 @@ class ChannelHealth:
     feeds: Mapping[str, FeedHealth]
     messages: int
     entries: int
+    gaps: int
+    gaps_filled: int
+    replay_requests: int
+    replayed: int
     lost: int
     sequence_resets: int
     channel_resets: int

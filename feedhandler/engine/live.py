@@ -10,6 +10,7 @@ from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.errors import FeedHandlerError
 from feedhandler.sources.multicast import Multicast, SocketCounters
+from feedhandler.sources.tcp import TcpLink
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +62,11 @@ class Live:
         return {channel.id: self._multicast.counters(channel.connections) for channel in channels}
 
     def _steer(self) -> None:
+        link = self.engine.replayer and TcpLink(self.engine.replayer)
         try:
-            while not self._stopping.wait(_TICK):
+            while not self._stopping.wait(0 if link else _TICK):
+                if link:
+                    link.poll(_TICK)
                 if self._pump.failure:
                     raise FeedHandlerError(self._pump.failure)
                 self.engine.attend()
@@ -73,6 +77,8 @@ class Live:
             self.failure = error
         finally:
             self._pump.stop()
+            if link:
+                link.close()
             with self._counters_lock:
                 self._final_counters = self._socket_counters()
                 self._multicast.close()

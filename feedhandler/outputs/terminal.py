@@ -33,7 +33,8 @@ def new_table(left: Iterable[str], right: Iterable[str]) -> Table:
 
 def channels_table(channels: Iterable[ChannelHealth]) -> Table:
     table = new_table(
-        ["Channel", "State"], ["Last seq", "Stale", "Missed A", "Missed B", "Lost", "Bad", "Drops"]
+        ["Channel", "State"],
+        ["Last seq", "Stale", "Missed A", "Missed B", "Replayed", "Lost", "Bad", "Drops"],
     )
     for health in channels:
         style = "green" if health.state is ChannelState.LIVE else "bold yellow"
@@ -44,6 +45,7 @@ def channels_table(channels: Iterable[ChannelHealth]) -> Table:
             f"{health.last_seq:,}",
             Text(f"{health.stale_books:,}", STALE_STYLE if health.stale_books else ""),
             *missed,
+            f"{health.replayed:,}",
             f"{health.lost:,}",
             f"{health.malformed + health.unknown_templates:,}",
             f"{health.kernel_drops:,}",
