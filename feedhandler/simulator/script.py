@@ -8,9 +8,10 @@ from feedhandler.fast.encoder import Fields
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tags import SecurityUpdateAction, Tag, TradeCondition, TradingStatus
 from feedhandler.simulator.book import Order, Side
-from feedhandler.simulator.channel import Datagram, SimulatedChannel
+from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.listings import EXCHANGE, Kind, Listing
 from feedhandler.simulator.loops import NEVER
+from feedhandler.simulator.network import Datagram
 from feedhandler.simulator.news import news
 from feedhandler.simulator.options import SECOND, Options
 from feedhandler.simulator.script_markets import LendingMarket, ScriptedMarket

@@ -1,6 +1,6 @@
 """The test centre and a client, joined by a network with a fake clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import groupby
@@ -10,7 +10,7 @@ from books.units import PRICE_SCALE, SECOND
 from feedhandler.config import BookKind, Channel, Config, Connection, Feed, Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.fast.messages import MessageDecoder
-from feedhandler.fast.tags import EntryType, MsgType, Tag, TradingStatus, UpdateAction
+from feedhandler.fast.tags import EntryType, MsgType, Tag, UpdateAction
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import TEMPLATES, Options
 from feedhandler.simulator.compare import differences
@@ -108,8 +108,9 @@ class Rehearsal:
         self.now = START_NS
         self.channels = []
         self.centre = self.share = self.engine = None
+        self.line = None  # to the TCP Replayer, in the parts that have one
 
-    def open_channel(self, channel_id=None, streams=tuple(Stream)):
+    def open_channel(self, channel_id=None, streams=tuple(Stream), **settings):
         channel_id = channel_id or _USUAL_CHANNELS[self.kind]
         connections = tuple(
             Connection(stream, feed, f"239.255.{int(channel_id)}.{2 * n + host}", 20000 + n)
@@ -120,7 +121,7 @@ class Rehearsal:
             instruments=1, positional=self.kind == POSITIONAL, loop_interval=4, start_ns=self.now
         )
         channel = Channel(channel_id, connections, book=_KINDS[self.kind])
-        self.channels.append(ScriptedChannel(channel, templates(), options))
+        self.channels.append(ScriptedChannel(channel, templates(), replace(options, **settings)))
         self.centre = self.channels[0]
         return self.channels[-1]
 
@@ -133,11 +134,11 @@ class Rehearsal:
         for price, size in offers:
             self.centre.sell(self.share, price, size)
 
-    def connect(self, replayer=None):
+    def connect(self):
         """Starts a client that has heard nothing so far, and waits until it is live."""
         self.miss()
         config = Config("the rehearsal", (self.centre.channel,))
-        self.engine = Engine(config, templates(), None, *[replayer] if replayer else [])
+        self.engine = Engine(config, templates(), replayer=self.line and self.line.client)
         datagrams = []
         for _ in range(_SECONDS_TO_SYNCHRONISE):
             datagrams += self._deliver(1)
@@ -193,7 +194,7 @@ class Rehearsal:
         assert seen.of(Action.STATUS)["position"][-1] == phase
         assert (self.book().phase, self.book().status) == (phase, phase)
 
-    def expect_snapshot_phase(self, seen, phase: TradingStatus):
+    def expect_snapshot_phase(self, seen, phase):
         (state,) = seen.snapshot(EntryType.TRADING_STATE)
         assert state[Tag.TRADING_SESSION_SUB_ID] == phase
         assert (self.book().phase, self.book().status) == (phase, phase)
@@ -225,10 +226,21 @@ class Rehearsal:
     def _deliver(self, seconds):
         datagrams = self.miss(seconds)
         for datagram in datagrams:
+            self._run_until(datagram.time_ns)
             self.engine.receive(*datagram)
-        self.engine.advance(self.now)
+        self._run_until(self.now)
         taken = [c for c in self.centre.channel.connections if c.feed is Feed.A]
         return [datagram for datagram in datagrams if datagram.connection in taken]
+
+    def _run_until(self, time_ns):
+        while True:
+            if self.line and self.engine.core.now:
+                self.line.carry(self.engine.core.now)
+                self.engine.attend()
+            if self.engine.deadline > time_ns:
+                break
+            self.engine.advance(self.engine.deadline)
+        self.engine.advance(time_ns)
 
     def _checked(self, datagrams):
         health = self.health()
