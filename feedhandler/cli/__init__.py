@@ -6,6 +6,7 @@ import click
 
 from feedhandler.cli.decode import decode
 from feedhandler.cli.demo import demo
+from feedhandler.cli.history import history
 from feedhandler.cli.logs import log_to_stderr
 from feedhandler.cli.replay import replay
 from feedhandler.cli.run import run
@@ -23,7 +24,7 @@ class _Commands(click.Group):
             raise click.ClickException("\n".join(lines)) from None
 
 
-@click.group(cls=_Commands, commands=[decode, demo, replay, run, simulate])
+@click.group(cls=_Commands, commands=[decode, demo, history, replay, run, simulate])
 @click.version_option(package_name="b3-feedhandler")
 def main() -> None:
     """Exact order books from B3's UMDF FIX/FAST market data, live or captured."""

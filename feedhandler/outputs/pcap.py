@@ -10,8 +10,8 @@ from feedhandler.errors import UsageError
 
 _NANOSECOND_MAGIC = 0xA1B23C4D
 _LINKTYPE_ETHERNET = 1
-_FILE_HEADER = struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, 262144, _LINKTYPE_ETHERNET)
-_RECORD_HEADER = struct.Struct("<IIII")
+FILE_HEADER = struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, 262144, _LINKTYPE_ETHERNET)
+RECORD_HEADER = struct.Struct("<IIII")
 _IP_HEADER = struct.Struct("!BBHHHBBH4s4s")
 _UDP_HEADER = struct.Struct("!HHHH")
 _MAX_PAYLOAD = 0xFFFF - _IP_HEADER.size - _UDP_HEADER.size
@@ -33,7 +33,7 @@ class PcapWriter:
                 if self._path.suffix == ".gz"
                 else self._path.open("wb")
             )
-            self._file.write(_FILE_HEADER)
+            self._file.write(FILE_HEADER)
         except OSError as error:
             raise self._cannot_write(error) from None
 
@@ -42,9 +42,9 @@ class PcapWriter:
         key = (ip, port, len(payload))
         headers = self._headers.get(key)
         if headers is None:
-            headers = self._headers[key] = _headers(*key)
+            headers = self._headers[key] = udp_headers(*key)
         length = len(headers) + len(payload)
-        record = _RECORD_HEADER.pack(*divmod(time_ns, 1_000_000_000), length, length)
+        record = RECORD_HEADER.pack(*divmod(time_ns, 1_000_000_000), length, length)
         try:
             self._file.write(record + headers + payload)
         except OSError as error:
@@ -66,7 +66,8 @@ class PcapWriter:
         return UsageError(f"{self._path}: {error.strerror}. Choose a place that can be written.")
 
 
-def _headers(ip: str, port: int, size: int) -> bytes:
+def udp_headers(ip: str, port: int, size: int) -> bytes:
+    """The Ethernet, IP and UDP headers of a datagram of ``size`` bytes to a multicast group."""
     if size > _MAX_PAYLOAD:
         raise UsageError(f"A datagram of {size} bytes doesn't fit in UDP. Split it into chunks.")
     group = socket.inet_aton(ip)

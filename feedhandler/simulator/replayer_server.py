@@ -113,7 +113,7 @@ class ReplayerServer:
         try:
             listener = socket.create_server((replayer.host, replayer.port), family=family)
         except OSError as error:
-            why = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+            why = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise ConfigError(
                 f"{place}: a replayer can't listen on {replayer.host}:{replayer.port}: {why}. "
                 "Stop what uses that port, or choose another."

@@ -1,0 +1,1 @@
+"""Fetches past messages from the Historical Replayer into a capture."""
