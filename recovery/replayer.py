@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 # Trying feed A means leaving B, so it is done seldom: in multiples of reconnect_limit.
 _FIRST_STAY = 10
 _LONGEST_STAY = 120
+_SWITCH_PAUSE = 1_000_000  # nanoseconds, so that a tick never leaves a deadline that is already due
 
 
 class _Phase(Enum):
@@ -115,7 +116,6 @@ class ReplayerClient:
         if (session := self._session) is None:
             return
         messages = session.received(now, data)
-        # What the session wrote on reading these is all that may follow its logout.
         self._flush(session)
         if self._phase is _Phase.LOGGING_ON and session.state is State.ACTIVE:
             self._logged_on(now, session)
@@ -126,7 +126,7 @@ class ReplayerClient:
                 self._requests.data_flows(now)
             self._requests.advance(now)
         if session.state is State.ENDED:
-            session.take_output()
+            session.take_output()  # a next page must not follow the logout flushed above
         self._settle(now)
 
     def disconnected(self, now: int, why: str) -> None:
@@ -228,7 +228,7 @@ class ReplayerClient:
             log.info("%s: logged out, to try feed %s again", self._name, self._endpoints[0].feed)
             self._index = 0
             self._wait = self._first_wait
-            self._enter(_Phase.WAITING, now)
+            self._enter(_Phase.WAITING, now + _SWITCH_PAUSE)
         else:
             self._report(why)
             self._retry(now, bool(worked))
@@ -245,7 +245,7 @@ class ReplayerClient:
             self._wait = self._first_wait
         self._index = 0 if worked else (self._index + 1) % len(self._endpoints)
         if self._index:
-            self._enter(_Phase.WAITING, now)
+            self._enter(_Phase.WAITING, now + _SWITCH_PAUSE)
         else:
             self._enter(_Phase.WAITING, now + self._wait)
             self._wait = min(2 * self._wait, self._limit)
