@@ -3,9 +3,10 @@
 import json
 import math
 import time
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -22,11 +23,17 @@ from feedhandler.simulator import (
     write_capture,
 )
 from feedhandler.simulator.defaults import LOOPBACK
+from feedhandler.simulator.replayer import ReplayerFaults
+from feedhandler.simulator.replayer_server import ReplayerServer
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _DEFAULT = Options()
 _DEFAULT_MESSAGES = 10_000
-_FAULT_NAMES = [each.name for each in fields(Faults)]
+_Faults = TypeVar("_Faults", Faults, ReplayerFaults)
+
+
+def _fault_names(kind: type[_Faults]) -> list[str]:
+    return [each.name.replace("_", "-") for each in fields(kind)]
 
 
 @click.command(context_settings={"show_default": True})
@@ -64,7 +71,15 @@ _FAULT_NAMES = [each.name for each in fields(Faults)]
     "named_faults",
     metavar="NAME=VALUE",
     multiple=True,
-    help=f"Any one fault: {', '.join(_FAULT_NAMES).replace('_', '-')}.",
+    help=f"Any one fault: {', '.join(_fault_names(Faults))}.",
+)
+@click.option("--replayer/--no-replayer", default=True, help="Serve the channel file's replayers.")
+@click.option(
+    "--replayer-fault",
+    "named_replayer_faults",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help=f"A fault of the replayers: {', '.join(_fault_names(ReplayerFaults))}.",
 )
 def simulate(
     channel_file: Path | None,
@@ -83,6 +98,8 @@ def simulate(
     reorder: float,
     resets: float,
     named_faults: tuple[str, ...],
+    replayer: bool,
+    named_replayer_faults: tuple[str, ...],
     **settings: Any,
 ) -> None:
     """Publish a simulated B3 market on multicast, or write it to a capture.
@@ -108,8 +125,17 @@ def simulate(
     )
     for named in named_faults:
         faults = _with_fault(faults, named)
+    replayer_faults = ReplayerFaults()
+    for named in named_replayer_faults:
+        replayer_faults = _with_fault(replayer_faults, named)
     options = Options(keep_trades=False, faults=faults, **settings)
     config = load_config(channel_file) if channel_file else default_config()
+    serves = replayer and not pcap and bool(config.replayers)
+    if named_replayer_faults and not serves:
+        raise click.UsageError(
+            "--replayer-fault needs a replayer. Give a channel file that has one, "
+            "and neither --pcap nor --no-replayer."
+        )
     loaded = load_templates(templates) if templates else None
     if pcap:
         simulator = write_capture(
@@ -125,24 +151,31 @@ def simulate(
     else:
         options = replace(options, start_ns=time.time_ns())
         simulator = Simulator(config, loaded, seed, options, channels)
-        _publish(simulator, interface, ttl, math.inf if duration is None else duration)
+        with ExitStack() as stack:
+            if serves:
+                stack.enter_context(ReplayerServer(simulator, replayer_faults, seed))
+                places = ", ".join(f"{each.host}:{each.port}" for each in config.replayers)
+                click.echo(f"Serving replayers on {places}.", err=True)
+            _publish(simulator, interface, ttl, math.inf if duration is None else duration)
     if truth:
         _write_truth(simulator, truth)
 
 
-def _with_fault(faults: Faults, named: str) -> Faults:
+def _with_fault(faults: _Faults, named: str) -> _Faults:
     name, _, text = named.partition("=")
     key = name.replace("-", "_")
-    if key not in _FAULT_NAMES:
-        choices = ", ".join(_FAULT_NAMES).replace("_", "-")
-        raise UsageError(f"--fault {named!r}: there is no such fault. Choose from {choices}.")
+    known = _fault_names(type(faults))
+    if name not in known:
+        raise UsageError(f"There is no fault {name!r}. Choose from {', '.join(known)}.")
     kind, form = {"dead_feed": (Feed, "A or B"), "burst": (int, "a whole number")}.get(
         key, (float, "a number")
     )
     try:
         value: Any = kind(text.upper())
     except ValueError:
-        raise UsageError(f"--fault {named!r}: give {name}= and {form}.") from None
+        raise UsageError(
+            f"The fault {named!r} has no usable value. Give {name}= and {form}."
+        ) from None
     return replace(faults, **{key: value})
 
 

@@ -135,10 +135,11 @@ def equilibrium(bids: Side, offers: Side, reference: int) -> Equilibrium | None:
 def _willing(side: Side, prices: set[int]) -> dict[int, int]:
     """The size that would trade at each price."""
     sizes = {}
-    total = counted = 0
-    for price in sorted(prices, key=side.rank):
-        reach = side.level_position(price + side.sign)
-        total += sum(level.size for level in side.levels(counted, reach))
+    total = 0
+    ranked = sorted(prices, key=side.rank)
+    levels = side.levels(0, side.level_position(ranked[-1] + side.sign))[::-1]
+    for price in ranked:
+        while levels and side.rank(levels[-1].price) <= side.rank(price):
+            total += levels.pop().size
         sizes[price] = total
-        counted = reach
     return sizes

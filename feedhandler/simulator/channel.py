@@ -32,18 +32,23 @@ class SimulatedChannel:
 
     Every method that advances it returns datagrams in order of time. Afterwards ``truth`` is the
     market as of ``last_seq``, the last incremental message sent. Faults may have lost that one, or
-    may bring it with a later call.
+    may bring it with a later call. Channels that share an ``encoder`` compile its templates once.
     """
 
     def __init__(
-        self, channel: Channel, templates: Templates, seed: int = 0, options: Options | None = None
+        self,
+        channel: Channel,
+        templates: Templates,
+        seed: int = 0,
+        options: Options | None = None,
+        encoder: Encoder | None = None,
     ) -> None:
         options = options or Options()
         self.channel = channel
         self.last_seq = 0
         self.sequence_resets = 0
-        self.on_message: Callable[[], None] = lambda: None
-        """Called after each incremental message, when ``truth`` is as of that message."""
+        self.on_message: Callable[[int, bytes], None] = lambda sequence, message: None
+        """Given each incremental message and its number, while ``truth`` is as of that one."""
         self._options = options
         self._sent = 0
         self._archive: dict[int, tuple[int, bytes]] = {}
@@ -53,7 +58,7 @@ class SimulatedChannel:
         self._faulted = options.faults != Faults()
         # The exchange's own faults are the same on every channel, and the network's are not.
         self._random = Random(f"faults {seed}")
-        self._encoder = Encoder(templates, options.template_ids)
+        self._encoder = encoder or Encoder(templates, options.template_ids)
         for message_type in MsgType:
             self._encoder.template_id(message_type)
         self._connections = {
@@ -273,7 +278,7 @@ class SimulatedChannel:
             self._restart()
             lost |= self.sequence_resets in self._lost_resets
             self._lost_resets.discard(self.sequence_resets)
-        self.on_message()
+        self.on_message(sequence, encoded)
         return [] if lost else framing.frames(sequence, encoded)
 
     def _restart(self) -> None:

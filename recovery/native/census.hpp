@@ -18,6 +18,7 @@ class Census {
     last_position_ = snapshot.sequence;
     loop_.size = snapshot.loop_size;
     loop_.newest = snapshot.last_processed;
+    loop_.time = snapshot.time;
     const bool was_counted = is_recent(tracked);
     tracked.snapshot_at = snapshot.last_processed;
     count_ += is_recent(tracked) - was_counted;
@@ -33,8 +34,9 @@ class Census {
   }
 
   // Call between incremental messages. What the loop shows holds once they have caught up with it.
-  void settle() {
+  void settle(bool in_step) {
     if (!pending_ || pending_->newest > keeper_.applied) return;
+    if (!in_step && pending_->time > keeper_.time) return;  // it may follow a reset that is held
     const Loop loop = *std::exchange(pending_, std::nullopt);
     if (from_ < keeper_.backlog.floor()) return restart(keeper_.backlog.floor());
     uint32_t members = 0;
@@ -63,6 +65,7 @@ class Census {
     uint32_t size = 0;
     uint32_t began = 0;  // tag 369 of its first snapshot
     uint32_t newest = 0;
+    int64_t time = 0;
   };
 
   bool is_recent(const Tracked& tracked) const { return tracked.snapshot_at >= from_; }

@@ -66,6 +66,15 @@ class Keeper {
     tracked.held_after = held_after;
   }
 
+  // The feed has named the instrument at this time, so it was listed then.
+  void hear_of(Tracked& tracked, int64_t when) {
+    if (when < tracked.heard_time) return;
+    tracked.heard_time = when;
+    if (!tracked.presumed_gone) return;
+    roster.revive(tracked);
+    if (tracked.active) activate(tracked, applied);
+  }
+
   void deactivate(Tracked& tracked) {
     want(tracked, false);
     stale_count_ -= tracked.instrument.stale != Staleness::kNone;
@@ -147,6 +156,7 @@ class Keeper {
   // Loads a snapshot and the entries since. A whole book is left as it is.
   void restore(Tracked& tracked, const books::Message& snapshot) {
     depth_ = snapshot.depth;
+    tracked.presumed_empty = false;
     Tracked fresh;
     fresh.any_rpt_seq = snapshot.rpt_seq == 0;
     rebuild(tracked, snapshot, fresh);
@@ -154,10 +164,17 @@ class Keeper {
 
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
   void restore_empty(Tracked& tracked) {
+    bool begun = false;
+    bool reset = false;
     for (const Backlog::Item* item : backlog.after(0, tracked.backlog, 0)) {
-      if (item->entry.type == EntryType::kEmptyBook || item->entry.rpt_seq == 1) break;
-      if (item->entry.rpt_seq != 0) return;
+      if (item->entry.type == EntryType::kEmptyBook) {
+        reset = true;
+      } else if (item->entry.rpt_seq != 0) {
+        // A book that is sent again had a past, and will have a snapshot that tells of it.
+        if (reset || (!std::exchange(begun, true) && item->entry.rpt_seq != 1)) return;
+      }
     }
+    tracked.presumed_empty = true;
     books::Message nothing;
     nothing.depth = depth_;
     nothing.time = time;
@@ -292,6 +309,7 @@ class Keeper {
   [[gnu::noinline]] void apply_with_care(const Entry& entry, books::Details details) {
     const bool is_new = roster.find(entry.security_id) == nullptr;
     Tracked* tracked = entry.security_id == 0 ? nullptr : obtain(entry.security_id);
+    if (tracked != nullptr) hear_of(*tracked, time);
     if (tracked == nullptr || !tracked->active) {
       if (!roster.filters()) report_without_book(entry, details);
       return;
@@ -300,6 +318,8 @@ class Keeper {
 
     if (entry.type == EntryType::kEmptyBook) {
       empty(*tracked, entry.time);
+      // Its snapshot may have been missing only because a Channel Reset had withdrawn it.
+      if (tracked->presumed_empty) want(*tracked, true);
     } else {
       if (tracked->provable && entry.rpt_seq != 0) try_to_prove(*tracked, entry);
       if (is_whole(*tracked) && !follows(*tracked, entry)) misfit(*tracked, Staleness::kRptSeq);

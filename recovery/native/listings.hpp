@@ -113,6 +113,11 @@ class Listings {
     for (Tracked& tracked : all) {
       if (tracked.defined() && !is_fresh(tracked) && tracked.listing_time < needed_from_) {
         delist(tracked, keeper_.time);
+      } else if (!tracked.defined() && !tracked.delisted && tracked.heard_time < needed_from_) {
+        // Known only by its entries, and those came before a gap that may hold its delisting.
+        delist(tracked, keeper_.time);
+        tracked.presumed_gone = true;
+        tracked.heard_time = needed_from_;
       } else if (!tracked.defined()) {
         snapshots_.defined(tracked);  // no definition is coming, so stop waiting for it
       }

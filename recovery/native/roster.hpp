@@ -26,7 +26,9 @@ struct Tracked {
   bool provable = false;        // stale by a gap, but whole if its next RptSeq follows on
   books::Instrument instrument;
 
+  bool presumed_empty = false;  // because a whole loop had no snapshot of it
   bool delisted = false;
+  bool presumed_gone = false;  // delisted only because it was never defined and went quiet
   Group* group = nullptr;
   Backlog::Chain backlog = 0;
   uint32_t held_after = 0;    // its entries are in the backlog from this message on
@@ -35,6 +37,7 @@ struct Tracked {
   int64_t snapshot_at = -1;   // tag 369 of its latest snapshot
   int64_t loop_time = -1;     // when the last definition loop that had it began
   int64_t listing_time = -1;  // when the incremental stream last listed, changed or deleted it
+  int64_t heard_time = -1;    // of its latest snapshot, or entry while it wanted one
   std::vector<books::Message> snapshots;  // those that can't be used yet
 
   bool defined() const { return instrument.definition.message != nullptr; }
@@ -73,7 +76,7 @@ class Roster {
     const bool active = follows(listing.symbol);
     if (instrument.symbol != listing.symbol || tracked.active != active) ++revision_;
     tracked.active = active;
-    tracked.delisted = false;
+    tracked.delisted = tracked.presumed_gone = false;
     instrument.symbol = listing.symbol;
     instrument.group = listing.group;
     instrument.definition = std::move(definition);
@@ -91,6 +94,13 @@ class Roster {
     tracked.backlog = 0;
     tracked.active = false;
     tracked.delisted = true;
+    tracked.presumed_gone = false;
+    ++revision_;
+  }
+
+  void revive(Tracked& tracked) {
+    tracked.delisted = tracked.presumed_gone = false;
+    tracked.active = patterns_.empty();
     ++revision_;
   }
 

@@ -60,7 +60,7 @@ class Sequencer {
     const bool fresh = now - feed.heard < kFresh;
     feed.heard = now;
     const uint64_t key = feed.high + 1;
-    if (number != number_of(key) || key > next_ || !fresh) return Verdict::kExamine;
+    if (number != number_of(key) || key > next_ || !fresh || suspect_) return Verdict::kExamine;
     feed.high = key;
     feed.window = feed.window << 1 | 1;
     ++counters[origin].messages;
@@ -75,11 +75,14 @@ class Sequencer {
 
   Verdict admit(Origin origin, const books::MessageHeader& header, Bytes bytes, int64_t now) {
     if (next_ == 0 && held_.empty()) high_ = {header.sequence, header.time};
-    const uint32_t era = era_by_time(header);
+    const std::optional<uint32_t> placed = era_by_time(header);
+    if (!placed) return Verdict::kRepeat;
+    const uint32_t era = *placed;
     const uint64_t key = key_of(era, header.sequence);
     const auto copy = [&] { return Held{{bytes.begin(), bytes.end()}, header, now, origin}; };
     // The replayer answers by number alone, so after a reset it can send another era's message.
     const bool expected = key == next_ && origin != kReplayer;
+    if (era == era_ && bears_out_restart(header, expected)) return suspect(copy(), true);
     if (era == era_ && !expected) {
       const bool ahead = header.sequence > high_.number;
       if (ahead && header.time < high_.time && !adrift_) return Verdict::kRepeat;
@@ -124,6 +127,7 @@ class Sequencer {
 
   bool waiting() const { return !held_.empty(); }
   bool in_doubt() const { return suspect_.has_value(); }
+  bool in_step() const { return !waiting() && !in_doubt(); }
   bool overfull() const { return held_bytes_ > limits_.held_bytes; }
   size_t held_count() const { return held_.size(); }
   uint32_t next_number() const { return number_of(next_); }
@@ -166,7 +170,7 @@ class Sequencer {
 
   struct Era {
     Mark end;
-    int64_t next_began;
+    Mark next_first;  // the earliest that was heard of the era after it
   };
 
   struct Feed {
@@ -190,16 +194,28 @@ class Sequencer {
     return std::max(reset.new_sequence, 1u);
   }
 
-  uint32_t era_by_time(const books::MessageHeader& header) const {
+  // Empty if the message fits between two eras, in one that was never heard.
+  std::optional<uint32_t> era_by_time(const books::MessageHeader& header) {
     if (adrift_) return era_;
+    const Mark mark{header.sequence, header.time};
     uint32_t era = era_ - static_cast<uint32_t>(past_.size());
-    for (const auto& [end, next_began] : past_) {
-      if (header.time < end.time) break;
-      // SendingTime counts milliseconds, so around the reset the nearer number decides.
-      const bool is_end = header.type == books::MessageType::kSequenceReset;
-      const bool nearer =
-          distance(header.sequence, end.number) < distance(header.sequence, high_.number);
-      if (header.time <= next_began && (is_end || nearer)) break;
+    for (auto& [end, next_first] : past_) {
+      if (mark.time < end.time) break;
+      if (mark.time <= next_first.time) {
+        const bool is_reset = header.type == books::MessageType::kSequenceReset;
+        const bool not_old = mark.time > end.time && mark.number <= end.number && !is_reset;
+        const bool not_new = mark.time < next_first.time && mark.number >= next_first.number;
+        if (not_old && not_new) return {};
+        // SendingTime counts milliseconds, so around the reset the nearer number may decide.
+        const uint32_t rival =
+            era + 1 == era_ && mark.time == high_.time ? high_.number : next_first.number;
+        const bool nearer = distance(mark.number, end.number) < distance(mark.number, rival);
+        if (is_reset || not_new || (nearer && !not_old)) {
+          if (mark.number > end.number) end = mark;
+          break;
+        }
+        if (mark.number < next_first.number) next_first = mark;
+      }
       ++era;
     }
     return era;
@@ -229,7 +245,7 @@ class Sequencer {
   }
 
   void begin_era(Mark first) {
-    past_.push_back({high_, first.time});
+    past_.push_back({high_, first});
     if (past_.size() > kErasRemembered) past_.pop_front();
     ++era_;
     high_ = first;
@@ -253,6 +269,14 @@ class Sequencer {
   void release_all() {
     held_.clear();
     held_bytes_ = 0;
+  }
+
+  // The new numbers may pass the old ones before a second message of theirs is heard.
+  bool bears_out_restart(const books::MessageHeader& header, bool expected) const {
+    if (!suspect_ || !suspect_->restarts) return false;
+    const books::MessageHeader& odd = suspect_->held.header;
+    if (header.time < odd.time || header.sequence <= odd.sequence) return false;
+    return header.sequence == odd.sequence + 1 || (!expected && header.sequence > high_.number + 1);
   }
 
   // One odd number may be corrupt or forged. Two that agree are believed.

@@ -4,17 +4,20 @@
 #include <set>
 
 #include "recovery/native/census.hpp"
+#include "recovery/native/sequencer.hpp"
 
 namespace recovery {
 
 class SnapshotLoop {
  public:
-  explicit SnapshotLoop(Keeper& keeper) : keeper_(keeper), census_(keeper) {}
+  SnapshotLoop(Keeper& keeper, const Sequencer& sequencer)
+      : keeper_(keeper), sequencer_(sequencer), census_(keeper) {}
 
   void receive(const books::Message& snapshot) {
     if (from_before_reset(snapshot)) return;
     Tracked* tracked = keeper_.obtain(snapshot.security_id);
     if (tracked == nullptr) return;
+    keeper_.hear_of(*tracked, snapshot.time);
     census_.add(*tracked, snapshot);
     if (!tracked->delisted) {
       // The oldest is the first that the stream will reach, and the newest outlasts the most gaps.
@@ -24,7 +27,7 @@ class SnapshotLoop {
       held.push_back(snapshot);
       consider(*tracked);
     }
-    if (started_) census_.settle();
+    if (started_) census_.settle(sequencer_.in_step());
   }
 
   bool waiting() const { return !by_number_.empty() || !by_time_.empty() || census_.pending(); }
@@ -34,7 +37,7 @@ class SnapshotLoop {
     started_ = true;
     release(by_number_, keeper_.applied);
     release(by_time_, finishing_ ? INT64_MAX : keeper_.time);
-    census_.settle();
+    census_.settle(sequencer_.in_step());
   }
 
   void finish() {
@@ -114,7 +117,9 @@ class SnapshotLoop {
     }
     if (reached < keeper_.backlog.floor()) return false;
     // Sent after our newest message, yet without it: it may follow a reset that is still to come.
-    if (reached < keeper_.applied && snapshot.time > keeper_.time && !finishing_) {
+    // So may one that has it, while later messages wait to be applied.
+    const bool overtaken = reached < keeper_.applied || !sequencer_.in_step();
+    if (overtaken && snapshot.time > keeper_.time && !finishing_) {
       by_time_.emplace(snapshot.time, snapshot.security_id);
       return true;
     }
@@ -130,6 +135,7 @@ class SnapshotLoop {
   }
 
   Keeper& keeper_;
+  const Sequencer& sequencer_;
   Census census_;
   Waiting by_number_;
   Waiting by_time_;

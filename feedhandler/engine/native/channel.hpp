@@ -46,7 +46,7 @@ class Channel {
         notices_(notices),
         chunks_(options, kChunkLife, true),
         loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
-        snapshots_(keeper),
+        snapshots_(keeper, sequencer),
         listings_(keeper, snapshots_, log, options.has_definitions) {}
 
   recovery::Sequencer sequencer;
@@ -372,7 +372,7 @@ class Channel {
     const bool is_snapshot = stream == Stream::kSnapshot;
     ++(is_snapshot ? counters.snapshot_datagrams : counters.definition_datagrams);
     Loop& loop = loops_[is_snapshot * 2 + feed];
-    const bool in_step = started_ && !sequencer.waiting() && !sequencer.in_doubt();
+    const bool in_step = started_ && sequencer.in_step();
     if (in_step && !(is_snapshot ? needs_snapshots() : needs_definitions())) {
       loop.chunks.clear();
       loop.position = {};

@@ -1,0 +1,145 @@
+"""One seed's day: the exchange, the network, the replayer and the engine on one fake clock."""
+
+from dataclasses import dataclass
+
+from books.events import Action, StaleReason
+from books.units import SECOND
+from feedhandler.config import Stream
+from feedhandler.engine.engine import NEVER, Engine
+from feedhandler.engine.health import ChannelHealth
+from feedhandler.fast.encoder import Encoder
+from feedhandler.fast.templates import load_templates
+from feedhandler.simulator import TEMPLATES, SimulatedChannel, default_config
+from recovery.model import ChannelState
+from recovery.replay_model import Endpoint
+from recovery.replayer import ReplayerClient
+from recovery.settings import Settings
+from tests.simulation.hearing import frames_in
+from tests.simulation.link import Link
+from tests.simulation.referee import Broken, Referee
+from tests.simulation.schedule import MESSAGES, schedule_of
+
+ENDPOINT = Endpoint("A", "127.0.0.1", 9100, "CLIENT", "REPLAYER")
+# Each is a second or so without faults. The longest wait for the replayer takes three.
+_TAILS = 5
+
+_templates = load_templates(TEMPLATES)
+_encoder = Encoder(_templates)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    health: ChannelHealth
+    checks: int
+    """How many times a valid book was held against the truth."""
+
+
+class Day:
+    def __init__(self, seed, trace=None):
+        self.schedule = schedule = schedule_of(seed)
+        config = default_config().select(schedule.channel)
+        self.channel = SimulatedChannel(
+            config.channels[0], _templates, seed, schedule.options, _encoder
+        )
+        self._link = client = None
+        if schedule.replayer is not None:
+            client = ReplayerClient([ENDPOINT], schedule.settings)
+            self._link = Link(client, {schedule.channel: self.channel}, schedule.replayer, seed)
+        self.engine = Engine(config, _templates, schedule.settings, client)
+        self.referee = Referee(self.engine, self.channel)
+        self._driver = self.engine.channels[schedule.channel]
+        self._joined = {}
+        self._driver.set_joined = self._joined.__setitem__
+        self._trace = trace
+        self._start = self.engine.core.now = self.channel.now
+
+    def run(self):
+        """Raises ``Broken`` at the first thing that is wrong."""
+        self._attend()
+        at_once = 8 if self.schedule.packs else 1
+        for _ in range(MESSAGES // at_once):
+            self._deliver(self.channel.run(at_once))
+        for _ in range(_TAILS):
+            self._deliver(self.channel.finish())
+            health = self._driver.health()
+            if health.state is ChannelState.LIVE and health.last_seq == self.channel.last_seq:
+                break
+        else:
+            raise Broken(f"the channel ends {health.state.name} at message {health.last_seq}")
+        self.referee.check_the_end()
+        self._check_losses()
+        return Outcome(health, self.referee.checks)
+
+    def _check_losses(self):
+        settings = self.schedule.settings
+        if self.schedule.replayer_is_reliable and settings.held_bytes == Settings().held_bytes:
+            for loss in self.referee.losses:
+                if loss.archived and len(loss.numbers) <= settings.replay_limit:
+                    raise Broken(f"{loss.numbers} was given up although the replayer had it")
+
+    def _deliver(self, datagrams):
+        for now, connection, payload in datagrams:
+            self._pass_time(now)
+            self.engine.advance(now)
+            keys = []
+            if connection.stream is Stream.INCREMENTAL:
+                keys = self.referee.heard(payload)
+            elif self.schedule.joins and not self._joined.get(connection):
+                continue
+            if self._trace:
+                eras = " ".join(sorted({f"(era {era})" for era, _ in keys}))
+                stream = connection.stream.name.lower()
+                self._say(f"{stream} {connection.feed.value}: {_numbers(payload)} {eras}")
+            self.engine.receive(now, connection, payload)
+            self._check()
+
+    def _pass_time(self, until):
+        while (due := min(self.engine.deadline, self._link_deadline())) <= until:
+            self.engine.core.now = max(due, self.engine.core.now)
+            if self._link:
+                self._link.deliver(self.engine.core.now)
+            self._attend()
+
+    def _link_deadline(self):
+        return (self._link and self._link.deadline) or NEVER
+
+    def _attend(self):
+        self.engine.attend()
+        self._check()
+
+    def _check(self):
+        if self._link:
+            self._link.collect(self.engine.core.now)
+        events = self.engine.take_events()
+        if self._trace:
+            for event in events:
+                if text := _describe(event):
+                    self._say(f"    at {event['sequence']}: {text}")
+        self.referee.check(events)
+
+    def _say(self, text):
+        self._trace(f"{(self.engine.core.now - self._start) / SECOND:8.4f}  {text}")
+
+
+def _numbers(payload):
+    return ", ".join(
+        f"{number}" if chunks == 1 else f"{number} ({chunk}/{chunks})"
+        for number, chunks, chunk, _ in frames_in(payload)
+    )
+
+
+def _describe(event):
+    match action := Action(event["action"]):
+        case Action.STALE:
+            return f"{event['security_id']} stale: {StaleReason(event['detail']).name}"
+        case Action.RECOVERED:
+            return f"{event['security_id']} recovered"
+        case Action.LISTING:
+            return f"{event['security_id']} listing {event['kind'].decode()}"
+        case Action.GAP | Action.FILLED | Action.LOST:
+            return f"{action.name}: {event['size']} from {event['order_id']}"
+        case Action.RESET:
+            return f"RESET {event['kind'].decode()}"
+        case Action.CHANNEL:
+            return f"channel {ChannelState(event['detail']).name}"
+    return None

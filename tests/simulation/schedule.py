@@ -1,0 +1,100 @@
+"""Everything that a seed decides: the market, the faults and the handler's settings."""
+
+from dataclasses import dataclass
+from random import Random
+
+from feedhandler.config import Feed
+from feedhandler.simulator import Faults, Options
+from feedhandler.simulator.replayer import ReplayerFaults
+from recovery.settings import Settings
+
+MESSAGES = 100
+SILENCE = 0.8
+RELIABLE = (ReplayerFaults(), ReplayerFaults(available_lag=0.025, answer_lag=0.002))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    channel: str
+    options: Options
+    settings: Settings
+    replayer: ReplayerFaults | None
+    """None if there is no replayer."""
+    packs: bool
+    """Whether messages that are close in time share a datagram."""
+    joins: bool
+    """Whether the loops come only while the engine asks for them, as on multicast."""
+
+    @property
+    def replayer_is_reliable(self):
+        return self.replayer in RELIABLE
+
+
+def schedule_of(seed):
+    random = Random(f"schedule {seed}")
+
+    def sometimes(share, *values, otherwise=0):
+        return random.choice(values) if random.random() < share else otherwise
+
+    faults = Faults(
+        loss_a=sometimes(0.6, 0.01, 0.05, 0.3),
+        loss_b=sometimes(0.6, 0.01, 0.05, 0.3),
+        loss_both=sometimes(0.7, 0.01, 0.02, 0.05),
+        loop_loss=sometimes(0.5, 0.02, 0.1, 0.25),
+        burst=random.choice((1, 1, 3, 12)),
+        repeats=sometimes(0.4, 0.02, 0.2),
+        reorder=sometimes(0.5, 0.02, 0.2),
+        reorder_delay=random.choice((0.002, 0.015, 0.06)),
+        lag_a=sometimes(0.1, 0.005, 0.08),
+        lag_b=sometimes(0.4, 0.002, 0.03, 0.15, 0.7),
+        dead_feed=sometimes(0.15, *Feed, otherwise=None),
+        dead_after=random.random(),
+        silences=sometimes(0.15, 0.01),
+        silence_length=random.choice((0.2, 1.25 * SILENCE)),
+        sequence_resets=sometimes(0.35, 0.008, 0.02),
+        lost_resets=sometimes(0.5, 0.5, 1),
+        channel_resets=sometimes(0.25, 0.008, 0.02),
+        book_resets=sometimes(0.3, 0.01, 0.04),
+    )
+    rate = random.choice((50, 100, 200, 1000))
+    # The spread, the index and the idle share come with the eighth; 45 orders need chunks.
+    instruments, depth = sometimes(
+        0.15, (8, 1), (8, 1), (1, 45), otherwise=(random.randint(1, 3), 2)
+    )
+    options = Options(
+        instruments=instruments,
+        depth=depth,
+        levels=random.choice((3, 25)),
+        rate=rate,
+        mid_session=random.random() < 0.3,
+        session_length=sometimes(0.25, 60, 130, otherwise=None),
+        event_rate=random.choice((0.01, 0.1, 0.25)),
+        positional=random.random() < 0.2,
+        feed_b=random.random() < 0.85 or faults.dead_feed is Feed.A,
+        loop_interval=random.choice((20, 50)) / min(rate, 200),
+        heartbeat_interval=SILENCE / 3,
+        faults=faults,
+    )
+    usual = Settings()
+    settings = Settings(
+        silence=SILENCE,
+        feed_wait=random.choice((0.03, 0.1, usual.feed_wait)),
+        request_timeout=0.2,
+        replay_wait=random.choice((1.0, usual.replay_wait)),
+        request_size=sometimes(0.2, 1, 4, otherwise=usual.request_size),
+        replay_limit=sometimes(0.1, 2, 8, otherwise=usual.replay_limit),
+        held_bytes=sometimes(0.15, 600, 4000, otherwise=usual.held_bytes),
+        backlog_entries=sometimes(0.2, 3, 25, otherwise=usual.backlog_entries),
+    )
+    unreliable = ReplayerFaults(
+        available_lag=sometimes(0.4, 0.025, 0.2),
+        answer_lag=sometimes(0.4, 0.05, 0.3),
+        refuse=sometimes(0.4, 0.3, 1),
+        partial=sometimes(0.4, 0.3, 1),
+        hang_up=sometimes(0.3, 0.3),
+        silent=sometimes(0.3, 0.3, 1),
+    )
+    replayer = random.choice((None, None, *RELIABLE, unreliable))
+    channel = random.choice(("051", "051", "151", "251"))
+    packs, joins = random.random() < 0.3, random.random() < 0.5
+    return Schedule(channel, options, settings, replayer, packs, joins)
