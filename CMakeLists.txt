@@ -22,4 +22,11 @@ target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE Threads::Threads)
 target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${FEEDHANDLER_WERROR}>:-Werror>)
 
+# Skylake-family processors can't cache a jump that touches a 32-byte boundary.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries ALIGNS_JUMPS)
+if(ALIGNS_JUMPS)
+  target_compile_options(_core PRIVATE -Wa,-mbranches-within-32B-boundaries)
+endif()
+
 install(TARGETS _core LIBRARY DESTINATION feedhandler)

@@ -183,7 +183,7 @@ class Book:
 def _is_offer(side: Side) -> bool:
     if side not in (Side.BID, Side.OFFER):
         raise ValueError(f"{side!r} is no side of a book. Pass Side.BID or Side.OFFER.")
-    return side == Side.OFFER
+    return bool(side == Side.OFFER)
 
 
 def _levels(rows: npt.NDArray[np.void]) -> tuple[Level, ...]:

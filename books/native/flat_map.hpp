@@ -6,8 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "books/native/table_allocator.hpp"
-
 namespace books {
 
 template <class Record>
@@ -67,7 +65,7 @@ class FlatMap {
   }
 
  private:
-  using Slots = std::vector<Record, TableAllocator<Record>>;
+  using Slots = std::vector<Record>;
 
   static constexpr size_t kSmallest = 8;
 

@@ -56,8 +56,8 @@ def demo(duration: float) -> None:
     (health,) = live.health()
     console.print(
         f"\nBoth feeds lost {health.replayed + health.lost} messages, and the replayer resent "
-        f"{health.replayed}.\nAll {len(books)} books match the simulator's true books exactly, order by order, "
-        f"after {health.messages:,} messages.",
+        f"{health.replayed}.\nAll {len(books)} books match the simulator's true books exactly, "
+        f"order by order, after {health.messages:,} messages.",
         style="bold green",
         highlight=False,
         soft_wrap=True,

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from enum import IntEnum
 from ipaddress import IPv4Address
 
-from recovery.replayer import ReplayerClient
-
 from books import events
 from feedhandler import _core
 from feedhandler.config import BookKind, Channel, Connection, Feed, Stream
@@ -15,6 +13,7 @@ from recovery import model
 from recovery.machine import Machine
 from recovery.model import Gap, GapKind, Observation
 from recovery.replay_model import Replayed, Result
+from recovery.replayer import ReplayerClient
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,6 @@ from ipaddress import IPv4Address
 from typing import Self
 
 import numpy as np
-from recovery.replayer import ReplayerClient
 
 from books.book import Book
 from books.events import EVENT, Events
@@ -25,6 +24,7 @@ from feedhandler.fast.messages import MessageDecoder, unknown_template
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
 from feedhandler.text import decode_text
+from recovery.replayer import ReplayerClient
 from recovery.settings import Settings, nanoseconds
 
 logger = logging.getLogger(__name__)
