@@ -1,7 +1,7 @@
 """One channel of the engine: the core's half, and the state machine that steers it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from ipaddress import IPv4Address
 
@@ -40,6 +40,7 @@ class ChannelDriver:
         config: Channel,
         settings: Settings,
         replayer: ReplayerClient | None,
+        symbols: Sequence[str],
     ) -> None:
         self.index = index
         self.number = number
@@ -56,6 +57,7 @@ class ChannelDriver:
         options.depth = _DEPTHS[config.book]
         options.has_snapshots = Stream.SNAPSHOT in streams
         options.has_definitions = Stream.DEFINITION in streams
+        options.symbols = list(symbols)
         options.held_bytes = settings.held_bytes
         options.backlog_entries = settings.backlog_entries
         core.add_channel(options)

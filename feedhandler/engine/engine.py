@@ -60,14 +60,19 @@ class Engine:
         templates: Templates,
         settings: Settings | None = None,
         replayer: ReplayerClient | None = None,
+        symbols: Sequence[str] = (),
     ) -> None:
         settings = settings or Settings()
         self.config = config
+        self.settings = settings
+        self.symbols = tuple(symbols)
         self.replayer = replayer
         self.core = _core.Engine(build_decoder(templates), nanoseconds(settings.reorder_wait))
         numbered = zip(channel_numbers(config.channels), config.channels, strict=True)
         self.channels = {
-            channel.id: ChannelDriver(self.core, index, number, channel, settings, replayer)
+            channel.id: ChannelDriver(
+                self.core, index, number, channel, settings, replayer, symbols
+            )
             for index, (number, channel) in enumerate(numbered)
         }
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
@@ -79,12 +84,18 @@ class Engine:
         self._revisions: list[int] = []
 
     @classmethod
-    def live(cls, config: Config, templates: Templates, settings: Settings | None = None) -> Self:
+    def live(
+        cls,
+        config: Config,
+        templates: Templates,
+        settings: Settings | None = None,
+        symbols: Sequence[str] = (),
+    ) -> Self:
         """An engine that also uses the channel file's replayers, if it has any."""
         settings = settings or Settings()
         endpoints = config.endpoints(ReplayerKind.RECOVERY)
         replayer = ReplayerClient(endpoints, settings) if endpoints else None
-        return cls(config, templates, settings, replayer)
+        return cls(config, templates, settings, replayer, symbols)
 
     @property
     def deadline(self) -> int:
