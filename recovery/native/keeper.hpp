@@ -3,12 +3,10 @@
 #pragma once
 
 #include "recovery/native/roster.hpp"
+#include "recovery/native/unapplied.hpp"
 
 namespace recovery {
 
-using books::Action;
-using books::Entry;
-using books::EntryType;
 using books::Staleness;
 
 struct KeeperOptions {
@@ -253,23 +251,7 @@ class Keeper {
       return;
     log_.truncate(before);
     misfit(tracked, reason);
-    pass_on(entry, tracked.instrument.book.depth());
-  }
-
-  // Reports a book entry as it came, without applying it.
-  [[gnu::noinline]] void pass_on(const Entry& entry, uint32_t depth) {
-    const books::ScopedFlag flag(log_, books::kFlagStale);
-    const bool removes =
-        entry.update == books::Update::kDelete || entry.update == books::Update::kDeleteFrom;
-    if (entry.update == books::Update::kDeleteThru) {
-      log_.add(Action::kClear, entry).detail = depth;
-    } else if (depth != 0 || entry.orders != 0 || entry.update == books::Update::kOverlay) {
-      log_.add(Action::kLevel, entry).flags |= removes ? books::kFlagRemoved : 0;
-    } else if (removes) {
-      log_.add(Action::kCancel, entry);
-    } else {
-      log_.add(entry.update == books::Update::kNew ? Action::kAdd : Action::kModify, entry);
-    }
+    pass_on(entry, tracked.instrument.book.depth(), log_);
   }
 
   void empty(Tracked& tracked, int64_t when) {
@@ -311,7 +293,8 @@ class Keeper {
     Tracked* tracked = entry.security_id == 0 ? nullptr : obtain(entry.security_id);
     if (tracked != nullptr) hear_of(*tracked, time);
     if (tracked == nullptr || !tracked->active) {
-      if (!roster.filters()) report_without_book(entry, details);
+      if (roster.filters()) return;
+      counters.unknown_entries += !report_without_book(entry, details, depth_, log_);
       return;
     }
     if (is_new && absent_are_empty) restore_empty(*tracked);
@@ -330,20 +313,10 @@ class Keeper {
         change_book(*tracked, entry, details);
       } else {
         tracked->provable = false;
-        pass_on(entry, tracked->instrument.book.depth());
+        pass_on(entry, tracked->instrument.book.depth(), log_);
       }
     }
     if (tracked->wants_snapshot) backlog.add(tracked->backlog, applied, entry, details);
-  }
-
-  // For an instrument that is delisted, unnamed or past the limit.
-  void report_without_book(const Entry& entry, books::Details details) {
-    if (entry.in_book()) return pass_on(entry, depth_);
-    if (entry.type == EntryType::kEmptyBook) return;
-    const books::ScopedFlag flag(log_, books::kFlagStale);
-    books::Instrument passing;
-    passing.security_id = entry.security_id;
-    counters.unknown_entries += !passing.apply(entry, details, log_);
   }
 
   void rebuild(Tracked& tracked, const books::Message& snapshot, Tracked& fresh) {

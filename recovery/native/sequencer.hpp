@@ -60,7 +60,8 @@ class Sequencer {
     const bool fresh = now - feed.heard < kFresh;
     feed.heard = now;
     const uint64_t key = feed.high + 1;
-    if (number != number_of(key) || key > next_ || !fresh || suspect_) return Verdict::kExamine;
+    if (number != number_of(key) || key > next_ || !fresh) return Verdict::kExamine;
+    if (!in_step() || era_of(key) != era_ || high_.time < wary_until_) return Verdict::kExamine;
     feed.high = key;
     feed.window = feed.window << 1 | 1;
     ++counters[origin].messages;
@@ -75,13 +76,14 @@ class Sequencer {
 
   Verdict admit(Origin origin, const books::MessageHeader& header, Bytes bytes, int64_t now) {
     if (next_ == 0 && held_.empty()) high_ = {header.sequence, header.time};
-    const std::optional<uint32_t> placed = era_by_time(header);
+    const std::optional<uint32_t> placed = era_by_time(origin, header);
     if (!placed) return Verdict::kRepeat;
     const uint32_t era = *placed;
     const uint64_t key = key_of(era, header.sequence);
     const auto copy = [&] { return Held{{bytes.begin(), bytes.end()}, header, now, origin}; };
     // The replayer answers by number alone, so after a reset it can send another era's message.
-    const bool expected = key == next_ && origin != kReplayer;
+    // So can a feed: what fills a hole was sent before the messages that are held.
+    const bool expected = key == next_ && origin != kReplayer && held_.empty();
     if (era == era_ && bears_out_restart(header, expected)) return suspect(copy(), true);
     if (era == era_ && !expected) {
       const bool ahead = header.sequence > high_.number;
@@ -103,10 +105,6 @@ class Sequencer {
   void advance(Origin origin, const books::MessageHeader& header) {
     ++counters[origin].first;
     adrift_ = false;
-    if (!held_.empty() && era_of(next_) == era_ && header.time > high_.time) [[unlikely]] {
-      release_all();  // sent before this one, so their higher numbers were false
-      high_.number = 0;
-    }
     if (era_of(next_) == era_) note(header);
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
       move_to(key_of(era_of(next_) + 1, first_number(header)));
@@ -161,6 +159,8 @@ class Sequencer {
  private:
   // How long a feed's last number vouches for its next one.
   static constexpr int64_t kFresh = 100'000'000;
+  // How long after a reset a repeat of an old message may have the number that is expected.
+  static constexpr int64_t kWary = 10'000'000'000;
   static constexpr size_t kErasRemembered = 4;
 
   struct Mark {
@@ -195,7 +195,7 @@ class Sequencer {
   }
 
   // Empty if the message fits between two eras, in one that was never heard.
-  std::optional<uint32_t> era_by_time(const books::MessageHeader& header) {
+  std::optional<uint32_t> era_by_time(Origin origin, const books::MessageHeader& header) {
     if (adrift_) return era_;
     const Mark mark{header.sequence, header.time};
     uint32_t era = era_ - static_cast<uint32_t>(past_.size());
@@ -210,7 +210,9 @@ class Sequencer {
         const uint32_t rival =
             era + 1 == era_ && mark.time == high_.time ? high_.number : next_first.number;
         const bool nearer = distance(mark.number, end.number) < distance(mark.number, rival);
-        if (is_reset || not_new || (nearer && !not_old)) {
+        const bool feed_is_behind = origin != kReplayer && mark.number <= end.number &&
+                                    feeds_[origin].high < key_of(era, mark.number);
+        if (is_reset || not_new || ((nearer || feed_is_behind) && !not_old)) {
           if (mark.number > end.number) end = mark;
           break;
         }
@@ -241,7 +243,17 @@ class Sequencer {
     }
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
       begin_era({first_number(header) - 1, header.time});
+      if (suspect_) explain_suspect();
     }
+  }
+
+  // The reset has come, and the odd message may only have overtaken it.
+  [[gnu::noinline]] void explain_suspect() {
+    Suspect odd = *std::exchange(suspect_, std::nullopt);
+    if (!odd.restarts || odd.held.header.time < high_.time) return;
+    const uint64_t key = key_of(era_, odd.held.header.sequence);
+    count(odd.held.origin, key);
+    hold(key, std::move(odd.held));
   }
 
   void begin_era(Mark first) {
@@ -249,6 +261,7 @@ class Sequencer {
     if (past_.size() > kErasRemembered) past_.pop_front();
     ++era_;
     high_ = first;
+    wary_until_ = first.time + kWary;
   }
 
   void hold(uint64_t key, Held held) {
@@ -264,11 +277,6 @@ class Sequencer {
       held_bytes_ -= cost(held_.begin()->second);
       held_.erase(held_.begin());
     }
-  }
-
-  void release_all() {
-    held_.clear();
-    held_bytes_ = 0;
   }
 
   // The new numbers may pass the old ones before a second message of theirs is heard.
@@ -314,6 +322,7 @@ class Sequencer {
   uint64_t next_ = 0;  // 0 until the first number is chosen
   uint32_t era_ = 0;   // the newest
   Mark high_;          // of the newest era
+  int64_t wary_until_ = 0;
   std::array<Feed, 3> feeds_;
   std::map<uint64_t, Held> held_;
   size_t held_bytes_ = 0;

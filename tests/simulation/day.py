@@ -34,6 +34,10 @@ class Outcome:
     """How many times a valid book was held against the truth."""
 
 
+class Undecidable(Exception):
+    """The engine went wrong after a reset that nothing it was given could show: see Hearing."""
+
+
 class Day:
     def __init__(self, seed, trace=None):
         self.schedule = schedule = schedule_of(seed)
@@ -54,7 +58,15 @@ class Day:
         self._start = self.engine.core.now = self.channel.now
 
     def run(self):
-        """Raises ``Broken`` at the first thing that is wrong."""
+        """Raises ``Broken`` or ``Undecidable`` at the first thing that is wrong."""
+        try:
+            return self._run()
+        except Broken as broken:
+            if self.referee.hearing.blind:
+                raise Undecidable(broken) from None
+            raise
+
+    def _run(self):
         self._attend()
         at_once = 8 if self.schedule.packs else 1
         for _ in range(MESSAGES // at_once):

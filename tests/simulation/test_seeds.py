@@ -1,0 +1,37 @@
+"""A few hundred seeds. ``python -m tests.simulation`` runs any number, or repeats one."""
+
+from collections import Counter
+
+import pytest
+
+from tests.simulation.day import Day, Undecidable
+from tests.simulation.referee import Broken
+
+SEEDS = 300
+COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved")
+
+
+def test_no_seed_breaks_the_promise():
+    seen = Counter()
+    for seed in range(SEEDS):
+        try:
+            outcome = Day(seed).run()
+        except Undecidable:
+            seen["undecidable"] += 1
+        except Broken as broken:
+            pytest.fail(f"{broken}\nRepeat it: python -m tests.simulation --seed {seed}")
+        else:
+            seen.update({name: getattr(outcome.health, name) for name in COUNTERS})
+            seen["checks"] += outcome.checks
+    assert seen["undecidable"] <= SEEDS // 100
+    # The schedules must keep reaching every kind of recovery, with valid books to check.
+    assert all(seen[name] > 30 for name in COUNTERS), seen
+    assert seen["checks"] > 30 * SEEDS
+
+
+def test_a_seed_repeats_exactly():
+    first, second = [], []
+    Day(3, first.append).run()
+    Day(3, second.append).run()
+    assert first == second
+    assert len(first) > 100
