@@ -84,7 +84,7 @@ class Sequencer {
     // The replayer answers by number alone, so after a reset it can send another era's message.
     // So can a feed: what fills a hole was sent before the messages that are held.
     const bool expected = key == next_ && origin != kReplayer && held_.empty();
-    if (era == era_ && bears_out_restart(header, expected)) return suspect(copy(), true);
+    if (era == era_ && bears_out_restart(header)) return suspect(copy(), true);
     if (era == era_ && !expected) {
       const bool ahead = header.sequence > high_.number;
       if (ahead && header.time < high_.time && !adrift_) return Verdict::kRepeat;
@@ -280,11 +280,11 @@ class Sequencer {
   }
 
   // The new numbers may pass the old ones before a second message of theirs is heard.
-  bool bears_out_restart(const books::MessageHeader& header, bool expected) const {
+  bool bears_out_restart(const books::MessageHeader& header) const {
     if (!suspect_ || !suspect_->restarts) return false;
     const books::MessageHeader& odd = suspect_->held.header;
-    if (header.time < odd.time || header.sequence <= odd.sequence) return false;
-    return header.sequence == odd.sequence + 1 || (!expected && header.sequence > high_.number + 1);
+    return header.time >= odd.time && header.sequence > odd.sequence &&
+           header.sequence - odd.sequence <= limits_.trusted_jump;
   }
 
   // One odd number may be corrupt or forged. Two that agree are believed.

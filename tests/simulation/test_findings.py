@@ -20,6 +20,18 @@ def test_a_lost_reset_is_believed_when_the_new_numbers_follow_on_from_the_old():
     assert story.book().stale
 
 
+def test_it_is_believed_when_only_one_low_number_is_heard_before_the_expected_one():
+    story = Story().start()
+    beat(story, 4)
+    story.sequence_reset(on=LOST)
+    story.heartbeat(on=A)
+    beat(story, 4, on=LOST)
+    story.heartbeat(on=A)  # 6
+    story.wait(1)
+    assert story.health().sequence_resets == 1
+    assert story.book().stale
+
+
 def test_a_message_that_overtakes_the_reset_is_kept():
     story = Story().start()
     beat(story, 4)
