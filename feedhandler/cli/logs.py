@@ -1,22 +1,43 @@
 """The command's log, one line for each thing that happens, on standard error."""
 
+import json
 import logging
 import sys
+from datetime import UTC, datetime
+from typing import Literal
 
 from feedhandler.text import printable
 
+Layout = Literal["bare", "text", "json"]
+
 
 class _Handler(logging.Handler):
+    def __init__(self, layout: Layout) -> None:
+        super().__init__()
+        self._layout = layout
+
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, since a live view swaps it to print above itself.
-        print(printable(self.format(record)), file=sys.stderr, flush=True)
+        try:
+            # Looked up each time, since a live view swaps it to print above itself.
+            sys.stderr.write(f"{self._line(record)}\n")
+            sys.stderr.flush()
+        except OSError:
+            pass  # a log that can't be written must not stop the feed
+
+    def _line(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        if self._layout == "json":
+            level, channel = record.levelname.lower(), getattr(record, "channel", None)
+            message = record.getMessage()
+            return json.dumps(
+                {"time": time, "level": level, "channel": channel, "message": message}
+            )
+        line = f"{record.levelname} {printable(record.getMessage())}"
+        return line if self._layout == "bare" else f"{time} {line}"
 
 
-def log_to_stderr(level: int = logging.WARNING, *, with_time: bool = False) -> None:
-    layout = "%(levelname)s %(message)s"
-    handler = _Handler()
-    handler.setFormatter(logging.Formatter(f"%(asctime)s {layout}" if with_time else layout))
+def log_to_stderr(level: int = logging.WARNING, layout: Layout = "bare") -> None:
     for package in ("feedhandler", "recovery"):
         logger = logging.getLogger(package)
-        logger.handlers = [handler]
+        logger.handlers = [_Handler(layout)]
         logger.setLevel(level)

@@ -40,7 +40,7 @@ def run(
     form: str,
 ) -> None:
     """Keep live books until SIGINT or SIGTERM, then print the final state."""
-    log_to_stderr(logging.INFO, with_time=True)
+    log_to_stderr(logging.INFO, "text")
     with stop_on_signal() as stop:
         engine = Engine.live(*load_inputs(channels, templates, channel_ids), settings)
         live = Live(engine, interface)

@@ -134,7 +134,10 @@ class ChannelDriver:
                 for connection in self.config.connections:
                     self.set_joined(connection, wanted.get(connection.stream, True))
             case model.Entered(state):
-                self._log(logging.INFO, f"{state.name.lower()} at message {self.observe().applied}")
+                seen = self.observe()
+                stale = f", {seen.stale_books} books stale" if seen.stale_books else ""
+                level = logging.WARNING if state is model.ChannelState.SILENT else logging.INFO
+                self._log(level, f"{state.name.lower()} at message {seen.applied}{stale}")
                 self._execute(Operation.ANNOUNCE, action=events.Action.CHANNEL, detail=state)
 
     def _announce_gap(self, action: events.Action, gap: Gap, verb: str) -> None:

@@ -9,7 +9,12 @@ from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.errors import FeedHandlerError
-from feedhandler.sources.multicast import Multicast, SocketCounters
+from feedhandler.sources.multicast import (
+    RECEIVE_BUFFER,
+    Multicast,
+    SocketCounters,
+    threads_pinned_to,
+)
 from feedhandler.sources.tcp import TcpLink
 
 logger = logging.getLogger(__name__)
@@ -18,12 +23,20 @@ _TICK = 0.005
 
 
 class Live:
-    def __init__(self, engine: Engine, interface: str | None = None) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        interface: str | None = None,
+        *,
+        cpu: int | None = None,
+        busy_poll: bool = False,
+        receive_buffer: int = RECEIVE_BUFFER,
+    ) -> None:
         self.engine = engine
         self.stopped = threading.Event()
         self.failure: BaseException | None = None
         connections = [c for channel in engine.config.channels for c in channel.connections]
-        self._multicast = Multicast(connections, interface)
+        self._multicast = Multicast(connections, interface, receive_buffer)
         self._stopping = threading.Event()
         self._final_counters: dict[str, SocketCounters] = {}
         self._counters_lock = threading.Lock()
@@ -34,7 +47,8 @@ class Live:
             for channel in engine.channels.values():
                 channel.set_joined = self._multicast.set_joined
             engine.attend()
-            self._pump = _core.Pump(engine.core, self._multicast.receiver)
+            with threads_pinned_to(cpu):
+                self._pump = _core.Pump(engine.core, self._multicast.receiver, busy_poll)
         except BaseException:
             self._multicast.close()
             raise
@@ -48,6 +62,10 @@ class Live:
             replace(channel.health(), **asdict(sockets[channel_id]))
             for channel_id, channel in self.engine.channels.items()
         ]
+
+    def latency(self) -> tuple[list[int], int]:
+        """Datagrams by their receive-to-publish delay, as in native/latency.hpp, and its sum."""
+        return self._pump.latency()
 
     def check(self) -> None:
         if self.failure is not None:

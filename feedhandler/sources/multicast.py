@@ -2,10 +2,12 @@
 
 import errno
 import logging
+import os
 import socket
 import struct
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
@@ -111,6 +113,25 @@ class Multicast:
         except OSError as error:
             raise _refusal(connection, "listen on", error) from None
         self.receiver.add(udp.fileno(), int(IPv4Address(connection.ip)), connection.port)
+
+
+@contextmanager
+def threads_pinned_to(cpu: int | None) -> Iterator[None]:
+    """Threads that are started in the block inherit the pinning, and keep it."""
+    if cpu is None:
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {cpu})
+    except (OSError, OverflowError, ValueError):
+        raise ConfigError(
+            f"Can't run on CPU {cpu}. This process may use {sorted(before)}."
+        ) from None
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def _enlarge(udp: socket.socket, size: int) -> int:

@@ -214,7 +214,11 @@ void bind(nb::module_& module) {
       .def("take_notices", &take_notices);
 
   nb::class_<Pump>(module, "Pump")
-      .def(nb::init<std::shared_ptr<Engine>, std::shared_ptr<sources::Receiver>>())
+      .def(nb::init<std::shared_ptr<Engine>, std::shared_ptr<sources::Receiver>, bool>())
+      .def("latency",
+           [](const Pump& pump) {
+             return std::tuple(pump.latency().counts(), pump.latency().total());
+           })
       .def("stop", &Pump::stop, nb::call_guard<nb::gil_scoped_release>())
       .def_prop_ro("failure", &Pump::failure);
 }
