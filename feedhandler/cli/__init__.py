@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from feedhandler.cli.check import check
 from feedhandler.cli.decode import decode
 from feedhandler.cli.demo import demo
 from feedhandler.cli.history import history
@@ -24,7 +25,7 @@ class _Commands(click.Group):
             raise click.ClickException("\n".join(lines)) from None
 
 
-@click.group(cls=_Commands, commands=[decode, demo, history, replay, run, simulate])
+@click.group(cls=_Commands, commands=[check, decode, demo, history, replay, run, simulate])
 @click.version_option(package_name="b3-feedhandler")
 def main() -> None:
     """Exact order books from B3's UMDF FIX/FAST market data, live or captured."""

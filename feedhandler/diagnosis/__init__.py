@@ -1,0 +1,1 @@
+"""Finds out whether a host can receive a feed, and why not."""
