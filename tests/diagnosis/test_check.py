@@ -96,7 +96,8 @@ def test_template_ids_that_the_file_lacks_are_named(tmp_path, config):
         report = check(exchange.file, "--templates", old)
 
     unknown = {int(key) for each in report["streams"] for key in each["unknown_templates"]}
-    assert unknown and unknown <= exchange.simulator.templates.by_id.keys()
+    assert unknown
+    assert unknown <= exchange.simulator.templates.by_id.keys()
     assert f"template {min(unknown)} is not in {old}" in problems(report)[0][1]
 
 
