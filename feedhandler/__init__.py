@@ -12,6 +12,7 @@ from feedhandler.engine.health import ChannelHealth, FeedHealth
 from feedhandler.errors import ConfigError, DataError, FeedHandlerError, UsageError
 from feedhandler.feed import Feed, connect
 from feedhandler.outputs.reader import EventReader, MissedEventsWarning
+from feedhandler.shared_feed import SharedFeed, attach
 from recovery.model import ChannelState
 from recovery.settings import Settings
 
@@ -37,11 +38,13 @@ __all__ = [
     "News",
     "Order",
     "Settings",
+    "SharedFeed",
     "Side",
     "StaleReason",
     "Statistic",
     "StatisticKind",
     "Trade",
     "UsageError",
+    "attach",
     "connect",
 ]

@@ -1,31 +1,24 @@
 """A live feed inside a Python program."""
 
 import os
-import time
 import weakref
 from collections.abc import Iterable
-from dataclasses import replace
-from types import TracebackType
-from typing import Self
 
 from books.book import Book
-from books.events import StaleReason
 from books.instrument import Instrument, News
 from feedhandler import _core
+from feedhandler.base_feed import BaseFeed
+from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.live import Live
 from feedhandler.errors import UsageError
-from feedhandler.outputs.reader import EventReader
 from recovery.model import ChannelState
 from recovery.settings import Settings
 
-_POLL = 0.01
-_STARTING = (ChannelState.WAITING, ChannelState.SYNCHRONISING)
 
-
-class Feed:
+class Feed(BaseFeed):
     """Live channels, kept up to date in the background. ``connect`` makes one.
 
     An instrument is named by its symbol or its security id. One that is on several channels is
@@ -34,52 +27,16 @@ class Feed:
 
     def __init__(self, engine: Engine, interface: str | None, buffer: int) -> None:
         self._engine = engine
-        self._ring = _core.LocalRing(buffer)
-        engine.core.add_output(self._ring)
+        output = _core.LocalRing(buffer)
+        engine.core.add_output(output)
+        super().__init__(output.ring)
         self._live = Live(engine, interface)
         self._close = weakref.finalize(self, self._live.stop)
 
-    def wait(self, timeout: float | None = 60.0) -> bool:
-        """Blocks until every channel is live. False if the time runs out first."""
-        end = None if timeout is None else time.monotonic() + timeout
-        channels = self._engine.channels.values()
-        while any(channel.machine.state is not ChannelState.LIVE for channel in channels):
-            if not self._running() or (end is not None and time.monotonic() >= end):
-                return False
-            time.sleep(_POLL)
-        return True
-
-    def book(
-        self, symbol: str | int, channel: str | int | None = None, *, timeout: float = 10.0
-    ) -> Book:
-        """An instrument's book as it is now. Check ``stale`` before you rely on it.
-
-        While the feed is starting, this waits up to ``timeout`` for the book's first snapshot.
-        """
-        end = time.monotonic() + timeout
-        while True:
-            may_wait = self._starting() and time.monotonic() < end
-            try:
-                book = self._engine.book(self._engine.directory().find(symbol, channel))
-            except UsageError:
-                if not may_wait:
-                    raise
-            else:
-                if book and not (may_wait and book.stale_reason is StaleReason.STARTING):
-                    return self._vouch(book)
-            time.sleep(_POLL)
-
-    def books(self) -> list[Book]:
-        """Every book, by channel and security id."""
-        return [self._vouch(book) for book in self._engine.books()]
-
-    def instrument(self, symbol: str | int, channel: str | int | None = None) -> Instrument:
-        """An instrument's definition."""
-        return self._engine.instrument(self._engine.directory().find(symbol, channel))
-
-    def instruments(self) -> list[Instrument]:
-        """Every instrument known so far, by channel and security id."""
-        return [self._engine.instrument(listed) for listed in self._engine.directory().listed]
+    @property
+    def alive(self) -> bool:
+        """False once the feed is closed or has failed."""
+        return not self._live.stopped.is_set()
 
     def news(self) -> list[News]:
         """The news since the feed was opened, up to the latest 10,000 items."""
@@ -89,41 +46,25 @@ class Feed:
         """Each channel's state and counters."""
         return self._live.health()
 
-    def events(
-        self, *, from_start: bool = False, timeout: float | None = None, batch: int = 16_384
-    ) -> EventReader:
-        """A reader of the events from now on, or from the oldest that is still held.
-
-        Iteration ends when the feed is closed, or after ``timeout`` seconds with no event.
-        """
-        return EventReader(
-            self._ring.ring, self._running, from_start=from_start, timeout=timeout, batch=batch
-        )
-
     def close(self) -> None:
         """Leaves the groups. Books can still be read, and are then stale."""
         self._close()
 
-    def __enter__(self) -> Self:
-        return self
+    def _directory(self) -> Directory:
+        return self._engine.directory()
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        self.close()
+    def _book(self, listed: Listed) -> Book | None:
+        return self._engine.book(listed)
+
+    def _instrument(self, listed: Listed) -> Instrument:
+        return self._engine.instrument(listed)
+
+    def _states(self) -> Iterable[ChannelState]:
+        return (channel.machine.state for channel in self._engine.channels.values())
 
     def _running(self) -> bool:
         self._live.check()
-        return not self._live.stopped.is_set()
-
-    def _starting(self) -> bool:
-        channels = self._engine.channels.values()
-        return self._running() and any(channel.machine.state in _STARTING for channel in channels)
-
-    def _vouch(self, book: Book) -> Book:
-        if book.stale or not self._live.stopped.is_set():
-            return book
-        return replace(book, stale_reason=StaleReason.STOPPED, state_stale=True)
+        return self.alive
 
 
 def connect(

@@ -44,7 +44,7 @@ class EventReader:
 
     def poll(self) -> Events:
         """The events that are waiting, perhaps none. It never blocks."""
-        while waiting := min(self._ring.head - self._cursor, self._batch):
+        while (waiting := min(self._ring.head - self._cursor, self._batch)) > 0:
             events = np.empty(waiting, EVENT)
             self._cursor, count, missed = self._ring.read(self._cursor, events.view(np.uint8))
             if missed:
@@ -77,7 +77,7 @@ class EventReader:
                 yield events
                 pause, idle_since = _SHORTEST_PAUSE, time.monotonic()
             elif not self._running():
-                if self._ring.head == self._cursor:
+                if self._ring.head <= self._cursor:
                     return
             elif self._timeout is not None and time.monotonic() - idle_since >= self._timeout:
                 return
