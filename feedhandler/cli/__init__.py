@@ -12,6 +12,7 @@ from feedhandler.cli.logs import log_to_stderr
 from feedhandler.cli.replay import replay
 from feedhandler.cli.run import run
 from feedhandler.cli.simulate import simulate
+from feedhandler.cli.watch import watch
 from feedhandler.errors import FeedHandlerError
 from feedhandler.text import printable
 
@@ -25,7 +26,7 @@ class _Commands(click.Group):
             raise click.ClickException("\n".join(lines)) from None
 
 
-@click.group(cls=_Commands, commands=[check, decode, demo, history, replay, run, simulate])
+@click.group(cls=_Commands, commands=[check, decode, demo, history, replay, run, simulate, watch])
 @click.version_option(package_name="b3-feedhandler")
 def main() -> None:
     """Exact order books from B3's UMDF FIX/FAST market data, live or captured."""

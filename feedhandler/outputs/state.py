@@ -12,10 +12,13 @@ from feedhandler.engine.health import ChannelHealth
 Json: TypeAlias = dict[str, Any]
 
 
-def state_json(channels: Iterable[ChannelHealth], books: Iterable[Book]) -> Json:
+def state_json(
+    channels: Iterable[ChannelHealth], books: Iterable[Book], levels: int | None = None
+) -> Json:
+    """``levels`` limits the rows of a book of price levels."""
     by_id = {health.id: _channel(health) for health in channels}
     for book in books:
-        by_id[book.channel]["instruments"].append(_book(book))
+        by_id[book.channel]["instruments"].append(_book(book, levels))
     return {"channels": list(by_id.values())}
 
 
@@ -25,7 +28,7 @@ def _channel(health: ChannelHealth) -> Json:
     return {**head, "state": health.state.name.lower(), "counters": counters, "instruments": []}
 
 
-def _book(book: Book) -> Json:
+def _book(book: Book, levels: int | None) -> Json:
     trade = book.last_trade
     return {
         "security_id": book.security_id,
@@ -34,8 +37,8 @@ def _book(book: Book) -> Json:
         "stale_reason": book.stale_reason and book.stale_reason.name.lower(),
         "state_stale": book.state_stale,
         "status": book.status,
-        "bids": _rows(book, Side.BID, book.bids),
-        "offers": _rows(book, Side.OFFER, book.offers),
+        "bids": _rows(book, Side.BID, book.bids[:levels]),
+        "offers": _rows(book, Side.OFFER, book.offers[:levels]),
         "last_trade": trade and {"price": _price(trade.price), "size": trade.size},
         "high": _price(book.high),
         "low": _price(book.low),

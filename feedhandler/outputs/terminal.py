@@ -31,21 +31,26 @@ def new_table(left: Iterable[str], right: Iterable[str]) -> Table:
     return table
 
 
-def channels_table(channels: Iterable[ChannelHealth]) -> Table:
+def channels_table(
+    channels: Iterable[ChannelHealth], *, alive: bool = True, narrow: bool = False
+) -> Table:
+    """Unless ``alive``, the counters are the last that a dead publisher gave."""
+    mending = ["Miss A", "Miss B"] if narrow else ["Missed A", "Missed B", "Replayed"]
     table = new_table(
-        ["Channel", "State"],
-        ["Last seq", "Stale", "Missed A", "Missed B", "Replayed", "Lost", "Bad", "Drops"],
+        ["Ch" if narrow else "Channel", "State"],
+        ["Last seq", "Stale", *mending, "Lost", "Bad", "Drops"],
     )
     for health in channels:
         style = "green" if health.state is ChannelState.LIVE else "bold yellow"
         missed = [f"{health.feeds[f].missed:,}" if f in health.feeds else "-" for f in "AB"]
+        stale = Text(f"{health.stale_books:,}", STALE_STYLE if health.stale_books else "")
         table.add_row(
             plain(health.id),
-            Text(health.state.name.lower(), style),
+            Text(health.state.name.lower(), style) if alive else Text("DEAD", STALE_STYLE),
             f"{health.last_seq:,}",
-            Text(f"{health.stale_books:,}", STALE_STYLE if health.stale_books else ""),
+            stale if alive else Text("ALL", STALE_STYLE),
             *missed,
-            f"{health.replayed:,}",
+            *([] if narrow else [f"{health.replayed:,}"]),
             f"{health.lost:,}",
             f"{health.malformed + health.unknown_templates:,}",
             f"{health.kernel_drops:,}",
@@ -68,14 +73,15 @@ def books_table(books: Iterable[Book]) -> Table:
     return table
 
 
-def ladder_table(book: Book, levels: int = 10) -> Table:
-    table = new_table([], ["Orders", "Size", "Bid", "Offer", "Size", "Orders"])
+def ladder_table(book: Book, levels: int = 10, *, orders: bool = True) -> Table:
+    shown = slice(None) if orders else slice(1, -1)
+    table = new_table([], ["Orders", "Size", "Bid", "Offer", "Size", "Orders"][shown])
     table.title = Text.assemble(
         plain(book.symbol or book.security_id, "bold"), " ", status_text(book)
     )
     for bid, offer in zip_longest(book.bids[:levels], book.offers[:levels]):
         cells = [*_cells(bid, "green")[::-1], *_cells(offer, "red")]
-        table.add_row(*cells, style="dim strike" if book.stale else "")
+        table.add_row(*cells[shown], style="dim strike" if book.stale else "")
     return table
 
 

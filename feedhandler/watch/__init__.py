@@ -1,0 +1,1 @@
+"""The terminal view of another process's shared memory."""
