@@ -96,7 +96,7 @@ def test_the_receive_time_is_the_kernels_not_that_of_reading(exchange):
     exchange.send(exchange.simulator.channels["051"].run(5))
     time.sleep(0.05)
     reading_began = time.time_ns()
-    _core.Pump(engine.core, sockets.receiver).stop()
+    _core.Pump(engine.core, sockets.receiver, False).stop()
     engine.finish()
     sockets.close()
 

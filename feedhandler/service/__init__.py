@@ -1,0 +1,1 @@
+"""What an unattended process needs: metrics, a health route and word to systemd."""
