@@ -16,6 +16,7 @@ nanobind_add_module(_core NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
   feedhandler/fast/native/bindings.cpp
   feedhandler/native/module.cpp
   feedhandler/outputs/native/bindings.cpp
+  feedhandler/recording/native/bindings.cpp
   feedhandler/sources/native/bindings.cpp
 )
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})

@@ -29,6 +29,11 @@ class Machine:
         if self._chase:
             self._chase.answered(answer, now)
 
+    def assume(self, state: ChannelState) -> None:
+        """Takes a state that was decided elsewhere, as in a recording."""
+        self.state = state
+        self._was_live |= state is ChannelState.LIVE
+
     def step(self, seen: Observation) -> Iterator[Action]:
         self.deadline = None
         gap, settings = seen.gap, self._settings

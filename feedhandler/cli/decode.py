@@ -9,6 +9,7 @@ import click
 
 from feedhandler import _core
 from feedhandler.cli.common import PATH
+from feedhandler.engine.channel import Command, Operation
 from feedhandler.errors import DataError
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
@@ -25,12 +26,13 @@ _FAULTS_SHOWN = 20
 def decode(file: Path, templates: Path) -> None:
     """Print every message of a capture, or of a file of frames, as tag=value|tag=value.
 
+    FILE may be a folder. A recording's replayed messages are shown where they came.
     It goes on past a bad message, and then exits with 1.
     """
     decoder = MessageDecoder(load_templates(templates))
     faults = 0
     with Capture([file]) as capture:
-        for packet, message, fault in _messages(capture):
+        for place, message, fault in _messages(capture):
             try:
                 if message is None:
                     raise DataError(f"{fault}.")
@@ -38,7 +40,7 @@ def decode(file: Path, templates: Path) -> None:
             except DataError as error:
                 faults += 1
                 if faults <= _FAULTS_SHOWN:
-                    logger.error("%s, packet %d: %s", file, packet, error)
+                    logger.error("%s: %s", place, error)
     sys.stdout.flush()  # here click hushes a closed pipe, which at exit would be a traceback
     if faults > _FAULTS_SHOWN:
         logger.error("%s: %d messages in all could not be decoded.", file, faults)
@@ -46,7 +48,13 @@ def decode(file: Path, templates: Path) -> None:
         sys.exit(1)
 
 
-def _messages(capture: Capture) -> Iterator[tuple[int, bytes | None, str | None]]:
+def _messages(capture: Capture) -> Iterator[tuple[str, bytes | None, str | None]]:
     splitter = _core.Splitter()
     while capture.fill():
-        yield from splitter.split(capture.core)
+        if note := capture.take_note():
+            command = note.content
+            if isinstance(command, Command) and command.operation is Operation.REPLAYED:
+                yield note.place, command.message, None
+            continue
+        for (file, packet), message, fault in splitter.split(capture.core):
+            yield capture.place(file, packet), message, fault

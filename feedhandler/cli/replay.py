@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("captures", metavar="CAPTURE...", type=PATH, nargs=-1, required=True)
+@click.argument("captures", metavar="CAPTURE|DIR...", type=PATH, nargs=-1, required=True)
 @click.option("--channels", type=PATH, required=True, help="The channel file.")
 @templates_option
 @channel_option
@@ -39,7 +39,10 @@ def replay(
     settings: Settings,
     form: str,
 ) -> None:
-    """Build the books from captures, merged by time, and print the final state."""
+    """Build the books from captures, merged by time, and print the final state.
+
+    A folder that `run --record` wrote gives the books that the live run had.
+    """
     engine = Engine(*load_inputs(channels, templates, channel_ids), settings)
     with Capture(captures) as capture:
         replay_to_books(engine, capture, until)

@@ -48,7 +48,7 @@ def decode_sample(
 
 def _messages(
     connection: Connection, sample: Iterable[tuple[int, bytes]]
-) -> Iterator[tuple[int, bytes | None, str | None]]:
+) -> Iterator[tuple[object, bytes | None, str | None]]:
     """By way of a capture, so that the core's own code splits frames and joins chunks."""
     with tempfile.TemporaryDirectory(prefix="feedhandler-") as folder:
         path = Path(folder, "sample.pcap")

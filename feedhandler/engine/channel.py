@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import IPv4Address
 
@@ -29,6 +30,20 @@ class Operation(IntEnum):
     ANNOUNCE = 2
     REPLAYED = 3
     FINISH = 4
+    REQUEST = 5
+
+
+@dataclass(frozen=True)
+class Command:
+    """A decision or a replayed message, as a recording holds it."""
+
+    operation: Operation
+    channel: int
+    action: events.Action
+    detail: int
+    first: int
+    count: int
+    message: bytes
 
 
 class ChannelDriver:
@@ -48,6 +63,8 @@ class ChannelDriver:
         self.appl_id = config.appl_id or config.id
         self.machine = Machine(settings, replayer is not None)
         self.set_joined: Callable[[Connection, bool], None] = lambda connection, joined: None
+        self.follows = False  # a recording's commands, while the machine rests
+        self._finished = False
         self._core = core
         self._replayer = replayer
         self._tally = {"gaps": 0, "gaps_filled": 0, "replay_requests": 0}
@@ -66,6 +83,10 @@ class ChannelDriver:
             group = int(IPv4Address(connection.ip))
             core.add_route(group, connection.port, index, stream, connection.feed is Feed.B)
 
+    @property
+    def deadline(self) -> int | None:
+        return None if self.follows else self.machine.deadline
+
     def observe(self) -> Observation:
         now, started, progress, gap, *rest = self._core.observe(self.index)
         open_gap = gap and Gap(GapKind(gap[0]), *gap[1:])
@@ -73,7 +94,7 @@ class ChannelDriver:
 
     def attend(self) -> None:
         """Lets the machine decide until it has nothing more to ask for."""
-        while actions := list(self.machine.step(self.observe())):
+        while not self.follows and (actions := list(self.machine.step(self.observe()))):
             for action in actions:
                 self._carry_out(action)
 
@@ -83,7 +104,35 @@ class ChannelDriver:
         else:
             self.machine.answered(result, self._core.now)
 
+    def follow(self, command: Command) -> None:
+        """Does what the live run did."""
+        first, count = command.first, command.count
+        match command.operation, command.action:
+            case Operation.ANNOUNCE, events.Action.CHANNEL:
+                self.machine.assume(model.ChannelState(command.detail))
+            case Operation.ANNOUNCE, events.Action.GAP:
+                self._tally["gaps"] += 1
+            case Operation.ANNOUNCE, events.Action.FILLED:
+                self._tally["gaps_filled"] += 1
+            case Operation.REQUEST, _:
+                self._tally["replay_requests"] += 1
+            case Operation.GIVE_UP, _ if count:
+                self._log(logging.WARNING, f"messages {first}-{first + count - 1} were lost")
+            case Operation.FINISH, _:
+                self._finished = True
+        self._execute(
+            command.operation,
+            action=command.action,
+            detail=command.detail,
+            first=first,
+            count=count,
+            message=command.message,
+        )
+
     def finish(self) -> None:
+        if self._finished:
+            return  # the recorded run ended cleanly, and has done this
+        self.follows = False
         self._execute(Operation.FINISH)
         self.attend()
 
@@ -118,6 +167,7 @@ class ChannelDriver:
                 self._announce_gap(events.Action.FILLED, gap, "have come")
             case model.Request(first, last) if self._replayer:
                 self._tally["replay_requests"] += 1
+                self._execute(Operation.REQUEST, first=first, count=last - first + 1)
                 self._replayer.request(self._core.now, self.appl_id, first, last)
             case model.Cancel() if self._replayer:
                 self._replayer.cancel(self.appl_id)
@@ -126,7 +176,7 @@ class ChannelDriver:
                     self._log(
                         logging.WARNING, f"messages {gap.first}-{gap.last} are lost: {reason}"
                     )
-                self._execute(Operation.GIVE_UP, first=gap.first)
+                self._execute(Operation.GIVE_UP, first=gap.first, count=gap.size)
             case model.MarkSilent():
                 self._execute(Operation.MARK_SILENT)
             case model.Listen(snapshots, definitions):

@@ -62,24 +62,27 @@ class Engine:
         replayer: ReplayerClient | None = None,
         symbols: Sequence[str] = (),
     ) -> None:
-        settings = settings or Settings()
         self.config = config
-        self.settings = settings
-        self.symbols = tuple(symbols)
         self.replayer = replayer
-        self.core = _core.Engine(build_decoder(templates), nanoseconds(settings.reorder_wait))
-        numbered = zip(channel_numbers(config.channels), config.channels, strict=True)
-        self.channels = {
-            channel.id: ChannelDriver(
-                self.core, index, number, channel, settings, replayer, symbols
-            )
-            for index, (number, channel) in enumerate(numbered)
-        }
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
         self.place: Callable[[int, int], str] | None = None
         self._templates = templates
         self._decoder = MessageDecoder(templates)
         self._decoder_lock = threading.Lock()
+        self.restart(settings or Settings(), symbols)
+
+    def restart(self, settings: Settings, symbols: Sequence[str]) -> None:
+        """Starts afresh with a new core, as a new process would. Only the news is kept."""
+        self.settings = settings
+        self.symbols = tuple(symbols)
+        self.core = _core.Engine(build_decoder(self._templates), nanoseconds(settings.reorder_wait))
+        numbered = zip(channel_numbers(self.config.channels), self.config.channels, strict=True)
+        self.channels = {
+            channel.id: ChannelDriver(
+                self.core, index, number, channel, settings, self.replayer, symbols
+            )
+            for index, (number, channel) in enumerate(numbered)
+        }
         self._directory = Directory(())
         self._revisions: list[int] = []
 
@@ -100,7 +103,7 @@ class Engine:
     @property
     def deadline(self) -> int:
         """When ``attend`` must next be called, even if nothing arrives."""
-        deadlines = (channel.machine.deadline or NEVER for channel in self.channels.values())
+        deadlines = (channel.deadline or NEVER for channel in self.channels.values())
         return min(*deadlines, (self.replayer and self.replayer.deadline) or NEVER)
 
     def attend(self) -> None:
@@ -141,13 +144,16 @@ class Engine:
     def directory(self) -> Directory:
         revisions = [self.core.revision(channel.index) for channel in self.channels.values()]
         if revisions != self._revisions:
-            self._directory = Directory(
-                Listed(channel_id, security_id, decode_text(symbol) or None)
-                for channel_id, channel in self.channels.items()
-                for security_id, symbol in sorted(self.core.directory(channel.index))
-            )
+            self._directory = self.read_directory(with_delisted=False)
             self._revisions = revisions
         return self._directory
+
+    def read_directory(self, *, with_delisted: bool) -> Directory:
+        return Directory(
+            Listed(channel_id, security_id, decode_text(symbol) or None)
+            for channel_id, channel in self.channels.items()
+            for security_id, symbol in sorted(self.core.directory(channel.index, with_delisted))
+        )
 
     def book(self, listed: Listed) -> Book | None:
         """None if the instrument has been delisted since."""

@@ -6,6 +6,7 @@ from enum import Enum
 
 from books.events import Events
 from feedhandler.engine.engine import NEVER, Engine
+from feedhandler.recording.playback import Playback
 from feedhandler.sources.capture import Capture
 from feedhandler.times import parse_time
 
@@ -22,16 +23,29 @@ class Stop(Enum):
 def replay(
     engine: Engine, capture: Capture, until: str | datetime | time | None = None, batch: int = 0
 ) -> Iterator[Events]:
-    """Yields the events, about ``batch`` at a time. With a batch of 0 there are only books."""
+    """Yields the events, about ``batch`` at a time. With a batch of 0 there are only books.
+
+    Each run of a recording restarts the engine, so don't hold on to its core or its channels.
+    """
     engine.place = capture.place
     if len(engine.channels) == 1:
         engine.core.add_route(0, 0, 0, 0, False)  # bare frames have no address
-    more = capture.fill()
-    end = NEVER if until is None else parse_time(until, capture.core.next_time() or 0)
-    while more:
-        match Stop(engine.core.run(capture.core, engine.deadline, end, batch)):
-            case Stop.INPUT:
-                more = capture.fill()
+    playback = Playback(engine, capture)
+    capture.fill()
+    end = NEVER if until is None else parse_time(until, capture.next_time() or 0)
+    while capture.fill():
+        stop_at = NEVER if playback.is_foreign else end
+        if note := capture.take_note():
+            if playback.starts_afresh(note):
+                engine.finish()
+                yield from _rest(engine, batch)
+                stop_at = end
+            if note.time > stop_at:
+                engine.advance(max(end, engine.core.now))
+                break
+            playback.take(note)
+            continue
+        match Stop(engine.core.run(capture.core, engine.deadline, stop_at, batch)):
             case Stop.ATTENTION:
                 engine.attend()
             case Stop.EVENTS:
@@ -41,6 +55,10 @@ def replay(
                 break
     else:
         engine.finish()
+    yield from _rest(engine, batch)
+
+
+def _rest(engine: Engine, batch: int) -> Iterator[Events]:
     rest = engine.take_events()
     if batch and len(rest):
         yield rest

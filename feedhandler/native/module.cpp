@@ -7,4 +7,5 @@ NB_MODULE(_core, module) {
   sources::bind(module);
   engine::bind(module);
   outputs::bind(module);
+  recording::bind(module);
 }

@@ -30,6 +30,9 @@ void bind(nb::module_& module);
 namespace engine {
 void bind(nb::module_& module);
 }
+namespace recording {
+void bind(nb::module_& module);
+}
 namespace outputs {
 void bind(nb::module_& module);
 }

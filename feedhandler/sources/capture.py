@@ -1,19 +1,20 @@
 """Streams capture files into the core's readers."""
 
-import gzip
 import io
 import logging
 import os
-import zlib
 from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
 from typing import Self, TypeAlias
 
 from feedhandler import _core
 from feedhandler.errors import DataError
+from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
+from feedhandler.sources.files import READ_ERRORS, expand, open_plain, unreadable
 
 logger = logging.getLogger(__name__)
 
@@ -21,28 +22,74 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # Small enough to stay in the processor's cache while the core reads it.
 _READ_SIZE = 1 << 18
-_GZIP_MAGIC = b"\x1f\x8b"
 _PCAP_MAGICS = {b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1"}
 _FRAME_HEADER = 10
 
 
+@dataclass(frozen=True)
+class Note:
+    """What a recording says between two datagrams."""
+
+    time: int
+    file: int
+    place: str
+    content: Content
+
+
 class Capture:
-    """Captures and files of back-to-back frames, merged by time."""
+    """Captures, recordings, files of back-to-back frames, and folders of the first two.
+
+    The files of recordings are read in turn, run after run. All else is merged by time, with them
+    too. ``merged`` says whether there is more than one such source.
+    """
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
-        self.core = _core.Capture(len(paths))
+        files = list(expand(map(Path, paths)))
         self.faults: list[str] = []
+        chains = _chains_of(files, self.faults)
+        self.core = _core.Capture(len(chains))
+        self.merged = len(chains) > 1
         self._names: list[str] = []
+        self._sizes: dict[int, int] = {}
+        self._notes = NoteReader()
         self._chains = [
-            _Chain(self.core.reader(index), [Path(path)], self._names, self.faults)
-            for index, path in enumerate(paths)
+            _Chain(self.core.reader(index), files, self._names, self._sizes, self.faults)
+            for index, files in enumerate(chains)
         ]
 
     def fill(self) -> bool:
-        """Reads on where the core has run dry. False at the end of every file."""
+        """Reads on where the core has run dry. False at the end of every file.
+
+        The core stops at a note, and goes no further until ``take_note``.
+        """
         while (hungry := self.core.hungry()) is not None:
             self._chains[hungry].fill()
-        return self.core.next_time() is not None
+        return self.next_time() is not None
+
+    def next_time(self) -> int | None:
+        """The time of the next datagram or note, after ``fill``."""
+        packet = _core.next_note(self.core)
+        return packet[0] if packet else self.core.next_time()
+
+    def take_note(self) -> Note | None:
+        """The note that comes next, if one does. A damaged one counts as a hole."""
+        while packet := _core.next_note(self.core):
+            _core.pop_note(self.core)
+            time, file, number, payload = packet
+            place = self.place(file, number)
+            try:
+                content = self._notes.add(payload, place)
+            except ValueError:
+                _report(self.faults, f"{place}: a note of the recording is damaged.")
+                content = Hole()
+            if content is not None:
+                return Note(time, file, place, content)
+            self.fill()
+        return None
+
+    def size(self, file: int) -> int | None:
+        """The plain size of a file that was read to its end without a fault."""
+        return self._sizes.get(file)
 
     def place(self, file: int, packet: int) -> str:
         return f"{self._names[file]}, packet {packet}"
@@ -57,16 +104,55 @@ class Capture:
             chain.close()
 
 
+def _chains_of(files: list[Path], faults: list[str]) -> list[list[Path]]:
+    if len(files) == 1:
+        return [files]
+    recorded: dict[tuple[int, str, int], Path] = {}
+    others = []
+    for path in files:
+        if label := _label_of(path):
+            recorded.setdefault((label.started, label.run_id, label.file_number), path)
+        elif FILE_NAME.fullmatch(path.name) and path.is_file():
+            _report(faults, f"{path} is left out: its label is damaged or cut short.")
+        else:
+            others.append([path])
+    return [[recorded[key] for key in sorted(recorded)], *others] if recorded else others
+
+
+def _label_of(path: Path) -> Label | None:
+    if not path.is_file():
+        return None  # a pipe can be read only once
+    with Capture([path]) as capture:
+        try:
+            capture.fill()
+        except DataError:
+            return None  # it is raised again when the file's turn comes
+        note = capture.take_note()
+    return note.content if note and isinstance(note.content, Label) else None
+
+
+def _report(faults: list[str], fault: str) -> None:
+    logger.warning("%s", fault)
+    faults.append(fault)
+
+
 class _Chain:
     """Files that one reader takes in turn."""
 
     def __init__(
-        self, reader: _core.CaptureReader, paths: list[Path], names: list[str], faults: list[str]
+        self,
+        reader: _core.CaptureReader,
+        paths: list[Path],
+        names: list[str],
+        sizes: dict[int, int],
+        faults: list[str],
     ) -> None:
         self._reader = reader
         self._paths = deque(paths)
         self._names = names
+        self._sizes = sizes
         self._faults = faults
+        self._file = self._size = 0
         self._name = ""
         self._stream: io.BufferedIOBase | None = None
         self._open_files = ExitStack()
@@ -88,21 +174,22 @@ class _Chain:
     def _read(self, stream: io.BufferedIOBase) -> None:
         try:
             size = stream.readinto1(self._reader.space(_READ_SIZE))
-        except (OSError, EOFError, zlib.error) as error:
+        except READ_ERRORS as error:
             self._abandon(f"the file is damaged or cut short ({error})")
             return
         self._reader.filled(size)
+        self._size += size
         if size == 0 and self._reader.unread:
             self._abandon("the last packet is cut short")
         elif size == 0:
+            self._sizes[self._file] = self._size
             self.close()
 
     def _abandon(self, why: str) -> None:
         fault = (
             f"{self._name}, packet {self._reader.packets + 1}: {why}. What came before was read."
         )
-        logger.warning("%s", fault)
-        self._faults.append(fault)
+        _report(self._faults, fault)
         self.close()
 
     def _open_next(self) -> None:
@@ -112,19 +199,15 @@ class _Chain:
         path = self._paths.popleft()
         self._name = str(path)
         try:
-            stream: io.BufferedReader | gzip.GzipFile = self._open_files.enter_context(
-                path.open("rb")
-            )
-            if stream.peek(2).startswith(_GZIP_MAGIC):
-                stream = self._open_files.enter_context(gzip.GzipFile(fileobj=stream))
+            stream = open_plain(path, self._open_files)
             start = stream.read(_FRAME_HEADER)
-        except (OSError, EOFError, zlib.error) as error:
-            why = getattr(error, "strerror", None) or error
-            raise DataError(f"{path} can't be read: {why}.") from None
+        except READ_ERRORS as error:
+            raise unreadable(path, error) from None
         is_pcap = start[:4] in _PCAP_MAGICS
         if not is_pcap and not _starts_a_frame(start):
             raise DataError(f"{path} is neither a pcap capture nor a file of B3 frames.")
-        self._reader.begin_file(len(self._names), not is_pcap)
+        self._file, self._size = len(self._names), len(start)
+        self._reader.begin_file(self._file, not is_pcap)
         self._names.append(self._name)
         self._reader.space(len(start))[:] = start
         self._reader.filled(len(start))

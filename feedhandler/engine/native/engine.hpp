@@ -12,7 +12,7 @@ namespace engine {
 // A decision of Python's, or a message from the replayer.
 struct Command {
   // As Operation in channel.py.
-  enum class Operation : uint8_t { kGiveUp, kMarkSilent, kAnnounce, kReplayed, kFinish };
+  enum class Operation : uint8_t { kGiveUp, kMarkSilent, kAnnounce, kReplayed, kFinish, kRequest };
 
   Operation operation;
   char action;
@@ -98,6 +98,8 @@ class Engine {
         break;
       case Command::Operation::kFinish:
         channel->finish(now);
+        break;
+      case Command::Operation::kRequest:  // only so that a recording has it
         break;
     }
     publish();

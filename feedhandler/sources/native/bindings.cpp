@@ -14,12 +14,13 @@ namespace {
 // Every whole message of a capture, in file order, with no channel file to say what is what.
 class Splitter {
  public:
-  // Rows of (packet, message, fault), until the capture ends or needs input.
+  // Rows of ((file, packet), message, fault), until the capture ends, needs input or has a note.
   nb::list split(Capture& capture) {
     nb::list rows;
     for (; const Datagram* datagram = capture.peek(); capture.pop()) {
       const auto add = [&](nb::object message, nb::object fault) {
-        rows.append(nb::make_tuple(datagram->packet, message, fault));
+        rows.append(
+            nb::make_tuple(nb::make_tuple(datagram->file, datagram->packet), message, fault));
       };
       if (const char* fault = framing_fault(datagram->payload)) {
         add(nb::none(), nb::str(fault));

@@ -1,6 +1,7 @@
 // Datagrams out of capture files. Python opens and decompresses the files and fills the buffers.
 #pragma once
 
+#include <array>
 #include <cstring>
 #include <optional>
 #include <string>
@@ -11,10 +12,15 @@
 
 namespace sources {
 
+// A recording holds notes among its datagrams: packets to this address, which Python reads.
+inline constexpr uint32_t kNoteGroup = 0x7f423301;  // 127.66.51.1
+inline constexpr uint16_t kNotePort = 9;
+inline constexpr std::array<char, 8> kNoteMagic{'U', 'M', 'D', 'F', '-', 'R', 'E', 'C'};
+
 // One sequence of files, read one after another.
 class CaptureReader {
  public:
-  enum class State : uint8_t { kReady, kNeedsInput, kEnded };
+  enum class State : uint8_t { kReady, kNote, kNeedsInput, kEnded };
 
   // The bytes that follow are a new file's. `file` labels its datagrams.
   void begin_file(uint32_t file, bool bare_frames) {
@@ -22,6 +28,7 @@ class CaptureReader {
     format_ = bare_frames ? Format::kFrames : Format::kUnread;
     datagram_ = {};
     datagram_.file = file;
+    labelled_ = false;
     fault_.clear();
   }
 
@@ -43,6 +50,7 @@ class CaptureReader {
 
   [[gnu::always_inline]] State peek() {
     while (!ready_) {
+      if (at_note_) return State::kNote;
       if (!fault_.empty() || !read_record()) return ended_ ? State::kEnded : State::kNeedsInput;
     }
     return State::kReady;
@@ -50,6 +58,7 @@ class CaptureReader {
 
   const Datagram& datagram() const { return datagram_; }
   void pop() { ready_ = false; }
+  void pop_note() { at_note_ = false; }
 
  private:
   enum class Format : uint8_t { kUnread, kPcap, kFrames };
@@ -128,7 +137,20 @@ class CaptureReader {
     datagram_.group = big32(&ip[16]);
     datagram_.port = big16(&udp[2]);
     datagram_.payload = udp.first(std::min<size_t>(big16(&udp[4]), udp.size())).subspan(8);
-    return true;
+    if (datagram_.group != kNoteGroup || datagram_.port != kNotePort) [[likely]]
+      return true;
+    examine_note();
+    return false;
+  }
+
+  // Notes count only in a file that starts with a label, which is a note of kind 0.
+  [[gnu::noinline]] void examine_note() {
+    constexpr size_t kKindAt = 10;
+    const Bytes note = datagram_.payload;
+    if (note.size() < kKindAt + 2) return;
+    if (std::memcmp(note.data(), kNoteMagic.data(), kNoteMagic.size()) != 0) return;
+    labelled_ |= datagram_.packet == 1 && big16(&note[kKindAt]) == 0;
+    at_note_ = labelled_;
   }
 
   std::vector<uint8_t> buffer_;
@@ -137,6 +159,8 @@ class CaptureReader {
   Format format_ = Format::kUnread;
   bool swapped_ = false;
   bool ready_ = false;
+  bool at_note_ = false;
+  bool labelled_ = false;
   bool ended_ = false;
   int64_t tick_ = 1;
   Datagram datagram_;
@@ -150,23 +174,20 @@ class Capture {
 
   CaptureReader& reader(size_t index) { return readers_.at(index); }
 
-  // The next datagram, valid until pop(). Null at the end, or if hungry() needs input.
+  // The next datagram, valid until pop(). Null at the end, at a note(), or if hungry() needs input.
   [[gnu::always_inline]] const Datagram* peek() {
     if (readers_.size() == 1) [[likely]] {
       next_ = &readers_[0];
       return next_->peek() == CaptureReader::State::kReady ? &next_->datagram() : nullptr;
     }
-    next_ = nullptr;
-    for (CaptureReader& reader : readers_) {
-      const CaptureReader::State state = reader.peek();
-      if (state == CaptureReader::State::kNeedsInput) return nullptr;
-      if (state == CaptureReader::State::kEnded) continue;
-      if (next_ == nullptr || reader.datagram().time < next_->datagram().time) next_ = &reader;
-    }
-    return next_ == nullptr ? nullptr : &next_->datagram();
+    return earliest(CaptureReader::State::kReady);
   }
 
   void pop() { next_->pop(); }
+
+  // The note that comes next, if one does. Nothing more is read until pop_note().
+  const Datagram* note() { return earliest(CaptureReader::State::kNote); }
+  void pop_note() { next_->pop_note(); }
 
   std::optional<size_t> hungry() {
     for (size_t index = 0; index < readers_.size(); ++index) {
@@ -176,6 +197,17 @@ class Capture {
   }
 
  private:
+  const Datagram* earliest(CaptureReader::State wanted) {
+    next_ = nullptr;
+    for (CaptureReader& reader : readers_) {
+      const CaptureReader::State state = reader.peek();
+      if (state == CaptureReader::State::kNeedsInput) return nullptr;
+      if (state == CaptureReader::State::kEnded) continue;
+      if (next_ == nullptr || reader.datagram().time < next_->datagram().time) next_ = &reader;
+    }
+    return next_ != nullptr && next_->peek() == wanted ? &next_->datagram() : nullptr;
+  }
+
   std::vector<CaptureReader> readers_;
   CaptureReader* next_ = nullptr;
 };
