@@ -13,6 +13,8 @@ from feedhandler.errors import ConfigError, DataError, FeedHandlerError, UsageEr
 from feedhandler.feed import Feed, connect
 from feedhandler.outputs.reader import EventReader, MissedEventsWarning
 from feedhandler.shared_feed import SharedFeed, attach
+from feedhandler.research.day import Day, open
+from feedhandler.research.table import Table
 from recovery.model import ChannelState
 from recovery.settings import Settings
 
@@ -27,6 +29,7 @@ __all__ = [
     "Condition",
     "ConfigError",
     "DataError",
+    "Day",
     "EventReader",
     "Feed",
     "FeedHandlerError",
@@ -43,8 +46,10 @@ __all__ = [
     "StaleReason",
     "Statistic",
     "StatisticKind",
+    "Table",
     "Trade",
     "UsageError",
     "attach",
     "connect",
+    "open",
 ]

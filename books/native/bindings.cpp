@@ -1,4 +1,6 @@
-#include "books/native/instrument.hpp"
+#include <nanobind/ndarray.h>
+
+#include "books/native/depth.hpp"
 #include "feedhandler/native/module.hpp"
 
 namespace books {
@@ -43,9 +45,55 @@ nb::dict terms(const Instrument& instrument) {
   return result;
 }
 
+using Buffer = nb::ndarray<const uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+std::span<const Event> events_of(const Buffer& buffer) {
+  return {reinterpret_cast<const Event*>(buffer.data()), buffer.size() / sizeof(Event)};
+}
+
+// One instrument picked out of a stream, and its channel's last message.
+struct Tracker : Follower {
+  uint32_t sequence = 0;
+
+  void take(const Buffer& buffer, uint16_t channel, uint64_t security_id) {
+    for (const Event& event : events_of(buffer)) {
+      if (event.channel != channel) continue;
+      sequence = event.sequence;
+      if (event.security_id == security_id) apply(event);
+    }
+  }
+};
+
+void bind_research(nb::module_& module) {
+  nb::class_<Tracker>(module, "Follower")
+      .def(nb::init<>())
+      .def_ro("sequence", &Tracker::sequence)
+      .def_ro("state_stale", &Tracker::state_stale)
+      .def("copy", [](const Tracker& self) { return self; })
+      .def("take", &Tracker::take)
+      .def("instrument", [](const Tracker& self, uint64_t security_id, const nb::bytes& symbol) {
+        Instrument copy = self.instrument;
+        copy.security_id = security_id;
+        copy.symbol.assign(symbol.c_str(), symbol.size());
+        return copy;
+      });
+
+  nb::class_<DepthRows>(module, "DepthRows")
+      .def(nb::init<size_t, int64_t, int64_t, int64_t>())
+      .def_prop_ro("width", &DepthRows::width)
+      .def_prop_ro("done", &DepthRows::done)
+      .def("add_instrument", &DepthRows::add_instrument)
+      .def("take", [](DepthRows& self, const Buffer& events, size_t most) {
+        std::vector<int64_t> rows;
+        const size_t taken = self.take(events_of(events), most, rows);
+        return nb::make_tuple(taken, bytes_of(rows));
+      });
+}
+
 }  // namespace
 
 void bind(nb::module_& module) {
+  bind_research(module);
   nb::class_<Instrument>(module, "Instrument")
       .def_ro("security_id", &Instrument::security_id)
       .def_prop_ro("symbol", [](const Instrument& self) { return bytes_of(self.symbol); })

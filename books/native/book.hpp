@@ -41,6 +41,13 @@ class Book {
     return misfit;
   }
 
+  // Applies an event of a price book.
+  void follow_level(const Event& event) {
+    Ladder& ladder = ladders_[event.side == kSideLetters[kBids] ? kBids : kOffers];
+    if (!(event.flags & kFlagRemoved)) return ladder.set({event.price, event.size, event.detail});
+    if (ladder.has(event.price)) ladder.remove(event.price);
+  }
+
   // Adds the events that build this book from nothing.
   void describe(uint64_t security_id, int64_t time, EventLog& log) const {
     log.add(Action::kClear, security_id, time).detail = depth_;

@@ -40,6 +40,19 @@ class Statistics {
     });
   }
 
+  // Applies a statistic's event, or one of the details that come after it.
+  void follow(const Event& event, const Entry& entry) {
+    if (event.action == Action::kDetail) {
+      if (followed_ < values_.size())
+        values_[followed_].details.push_back({event.detail, event.exponent, event.price});
+      return;
+    }
+    const bool removed = event.flags & kFlagRemoved;
+    if (!removed) store(entry, event.detail, {});
+    followed_ = index_of(key(entry.type, entry.stream, event.detail));
+    if (removed && followed_ < values_.size()) erase(followed_);
+  }
+
   // Tag 1174=4 (§11).
   void reset_session(int64_t time, EventLog& log) {
     earlier_.clear();
@@ -217,6 +230,7 @@ class Statistics {
 
   std::vector<uint32_t> keys_;  // beside `values_`, so that a search reads one cache line
   std::vector<Statistic> values_;
+  size_t followed_ = 0;         // where the details that follow() is given belong
   std::vector<Entry> earlier_;  // a ring once it is full
   uint32_t oldest_ = 0;
 };

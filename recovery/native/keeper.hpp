@@ -340,9 +340,8 @@ class Keeper {
     instrument.statistics.clear(when, log_);
     instrument.statistics = std::move(fresh.instrument.statistics);
     instrument.statistics.describe(log_);
-    if (std::exchange(instrument.status, fresh.instrument.status) != fresh.instrument.status) {
-      instrument.report_status(when, log_);
-    }
+    instrument.status = fresh.instrument.status;
+    instrument.report_status(when, log_);  // even if unchanged, since it is now known to be right
     mark_whole(tracked);
     settle_want(tracked);
   }

@@ -40,7 +40,7 @@ struct Tracked {
   int64_t heard_time = -1;    // of its latest snapshot, or entry while it wanted one
   std::vector<books::Message> snapshots;  // those that can't be used yet
 
-  bool defined() const { return instrument.definition.message != nullptr; }
+  bool defined() const { return !delisted && instrument.definition.message != nullptr; }
 };
 
 class Roster {
@@ -86,9 +86,10 @@ class Roster {
   // The record stays, so that a late definition or snapshot can't bring the instrument back.
   void delist(Tracked& tracked) {
     join(tracked, nullptr);
-    const uint64_t security_id = tracked.instrument.security_id;
-    tracked.instrument = books::Instrument();
-    tracked.instrument.security_id = security_id;
+    tracked.instrument.book = books::Book();
+    tracked.instrument.statistics = {};
+    tracked.instrument.status = {};
+    tracked.instrument.stale = books::Staleness::kStarting;
     tracked.rpt_seq = 0;
     tracked.provable = false;
     tracked.backlog = 0;

@@ -62,11 +62,11 @@ nb::tuple counters(Engine& engine, size_t index) {
   return nb::make_tuple(result, origins);
 }
 
-nb::list directory(Engine& engine, size_t index) {
+nb::list directory(Engine& engine, size_t index, bool with_delisted) {
   const auto rows = locked(engine, [&] {
     std::vector<std::pair<uint64_t, std::string>> found;
     for (const recovery::Tracked& tracked : engine.channels().at(index).keeper.roster.all()) {
-      if (tracked.active)
+      if (tracked.active || (with_delisted && tracked.delisted))
         found.emplace_back(tracked.instrument.security_id, tracked.instrument.symbol);
     }
     return found;

@@ -1,0 +1,87 @@
+// Rebuilds an instrument from its events, with the same book code that made them.
+#pragma once
+
+#include "books/native/instrument.hpp"
+
+namespace books {
+
+class Follower {
+ public:
+  Instrument instrument;
+  bool state_stale = true;
+
+  void apply(const Event& event) {
+    switch (event.action) {
+      case Action::kAdd:
+        return order(event, Update::kNew);
+      case Action::kModify:
+        return order(event, Update::kChange);
+      case Action::kCancel:
+        return order(event, Update::kDelete);
+      case Action::kClear:
+        if (event.side != kNoSide) return order(event, Update::kDeleteThru);
+        if (!(event.flags & kFlagStale)) instrument.book = Book(event.detail);
+        return;
+      case Action::kLevel:
+        if (!(event.flags & kFlagStale)) instrument.book.follow_level(event);
+        return;
+      case Action::kTrade:
+        instrument.statistics.apply(entry_of(event), {}, scratch());
+        return;
+      case Action::kStatistic:
+      case Action::kDetail:
+        return instrument.statistics.follow(event, entry_of(event));
+      case Action::kStatus:
+        instrument.status.state = event.detail;
+        instrument.status.phase = event.position;
+        instrument.status.auction_end = event.size;
+        if (event.flags & kFlagSnapshot) state_stale = false;
+        return;
+      case Action::kStale:
+      case Action::kRecovered:
+        return mark(static_cast<Staleness>(event.detail));
+      default:
+        return;
+    }
+  }
+
+ private:
+  static Entry entry_of(const Event& event) {
+    return {.security_id = event.security_id,
+            .price = event.price,
+            .size = event.size,
+            .id = event.order_id,
+            .time = event.ts_event,
+            .position = event.position,
+            .buyer = event.buyer,
+            .seller = event.seller,
+            .conditions = event.conditions,
+            .type = EntryType{event.kind},
+            .stream = event.stream,
+            .exponent = event.exponent};
+  }
+
+  // The events that applying makes again are thrown away.
+  static EventLog& scratch() {
+    thread_local EventLog log;
+    log.truncate(0);
+    return log;
+  }
+
+  void order(const Event& event, Update update) {
+    if (event.flags & kFlagStale) return;
+    Entry entry = entry_of(event);
+    entry.update = update;
+    const Staleness misfit = instrument.book.apply(entry, {}, scratch());
+    if (misfit != Staleness::kNone) mark(misfit);
+  }
+
+  // Only a gap can leave a book proved whole while its state is not.
+  void mark(Staleness reason) {
+    if (instrument.stale == Staleness::kStarting) state_stale = false;  // if newly listed
+    if (reason != Staleness::kNone && reason != Staleness::kSilence) state_stale = true;
+    instrument.stale = reason;
+  }
+};
+
+}  // namespace books

@@ -1,0 +1,1 @@
+"""Captures as tables, books at any moment, pictures and exports."""

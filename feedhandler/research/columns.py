@@ -1,0 +1,106 @@
+"""The kinds of column that tables have, and each one's form in NumPy and in Arrow."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+from books.units import NO_PRICE, PRICE_SCALE
+from feedhandler.extras import require
+
+Array: TypeAlias = npt.NDArray[Any]
+Prices: TypeAlias = Literal["float", "decimal", "fixed"]
+
+
+class Column(Protocol):
+    def to_numpy(self, prices: Prices) -> Array: ...
+
+    def to_arrow(self, prices: Prices) -> Any: ...
+
+
+Columns: TypeAlias = Mapping[str, Column]
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Numbers or booleans. Those marked ``absent`` are null in Arrow, and as given in NumPy."""
+
+    values: Array
+    absent: Array | None = None
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return self.values
+
+    def to_arrow(self, prices: Prices) -> Any:
+        absent = self.absent if self.absent is not None and self.absent.any() else None
+        return require("pyarrow").array(np.ascontiguousarray(self.values), mask=absent)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Nanoseconds since 1970, UTC; 0 for none."""
+
+    values: Array
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return np.where(self.values == 0, np.datetime64("NaT", "ns"), self.values.view("M8[ns]"))
+
+    def to_arrow(self, prices: Prices) -> Any:
+        zoned = require("pyarrow").timestamp("ns", tz="UTC")
+        return Plain(self.values, self.values == 0).to_arrow(prices).view(zoned)
+
+
+@dataclass(frozen=True)
+class Price:
+    """Units of 1e-9; NO_PRICE for none."""
+
+    values: Array
+
+    def to_numpy(self, prices: Prices) -> Array:
+        if prices != "float":
+            return self.values
+        return np.where(self.values == NO_PRICE, np.nan, self.values / PRICE_SCALE)
+
+    def to_arrow(self, prices: Prices) -> Any:
+        plain = Plain(self.to_numpy(prices), self.values == NO_PRICE).to_arrow(prices)
+        if prices != "decimal":
+            return plain
+        arrow = require("pyarrow")
+        return plain.cast(arrow.decimal128(19, 0)).view(arrow.decimal128(19, 9))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A few strings, by their places in ``names``; -1 for none."""
+
+    codes: Array
+    names: Sequence[str]
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return np.array([*self.names, ""])[self.codes]
+
+    def to_arrow(self, prices: Prices) -> Any:
+        arrow = require("pyarrow")
+        codes = Plain(self.codes.astype(np.int32, copy=False), self.codes < 0).to_arrow(prices)
+        return arrow.DictionaryArray.from_arrays(codes, arrow.array(self.names, arrow.string()))
+
+
+@dataclass(frozen=True)
+class Text:
+    values: Sequence[str | None]
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return np.array(self.values, dtype=object)
+
+    def to_arrow(self, prices: Prices) -> Any:
+        arrow = require("pyarrow")
+        return arrow.array(self.values, arrow.string())
+
+
+def letters(column: Array, names: Mapping[bytes, str]) -> Labels:
+    """A column of one-byte codes as the names that they stand for."""
+    places = np.full(256, -1, np.int32)
+    places[[ord(letter) for letter in names]] = np.arange(len(names))
+    return Labels(places[column.view(np.uint8)], list(names.values()))

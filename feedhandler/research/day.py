@@ -1,0 +1,163 @@
+"""A capture, opened for research."""
+
+import os
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
+from functools import cached_property, partial
+from types import TracebackType
+from typing import Self, TypeAlias
+
+from books.book import Book
+from books.events import Events
+from books.instrument import Instrument
+from books.units import to_datetime
+from feedhandler.engine.engine import NEVER, Engine
+from feedhandler.engine.inputs import load_inputs
+from feedhandler.errors import UsageError
+from feedhandler.research import tables
+from feedhandler.research.depth import depth
+from feedhandler.research.store import Selection, Store, Symbols
+from feedhandler.research.table import Table
+from feedhandler.research.timeline import Timeline
+from feedhandler.sources.capture import PathLike
+from feedhandler.times import parse_interval, parse_time
+from recovery.settings import Settings
+
+When: TypeAlias = str | datetime | time | None
+ChannelId: TypeAlias = str | int | None
+
+_MOST_LEVELS = 1000
+
+
+class Day:
+    """Captured market data. ``open`` makes one.
+
+    ``symbols`` is a symbol, a security id, a pattern such as "WIN*", or several of these; None
+    means all. An instrument that is on several channels is taken once, from the first of them in
+    the channel file, unless ``channel`` says which. ``start`` and ``end`` (exclusive) go by receive
+    time; a time with no zone is São Paulo time, and one with no date is on the capture's first day.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    @property
+    def start(self) -> datetime:
+        """When the first event was received."""
+        return to_datetime(self._store.spool.first_time)
+
+    @property
+    def end(self) -> datetime:
+        """When the last event was received."""
+        return to_datetime(self._store.spool.last_time)
+
+    def instrument(self, symbol: str | int, channel: ChannelId = None) -> Instrument:
+        """An instrument's last definition, with all its fields."""
+        return self._store.engine.instrument(self._store.directory.find(symbol, channel))
+
+    def book(self, symbol: str | int, at: When | int = None, *, channel: ChannelId = None) -> Book:
+        """The book at a time, or after the message with that number; by default, at the end."""
+        listed = self._store.directory.find(symbol, channel)
+        if at is None:
+            last = self._store.engine.book(listed)
+            return last or self._timeline.at_time(listed, NEVER)
+        if isinstance(at, str | datetime | time):
+            return self._timeline.at_time(listed, self._time(at))
+        return self._timeline.at_sequence(listed, int(at))
+
+    def orders(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """Every add, modify, cancel and clear. A snapshot appears as a clear and adds."""
+        return Table(partial(tables.orders, self._select(symbols, start, end, channel)))
+
+    def bbo(
+        self,
+        symbols: Symbols = None,
+        *,
+        every: str | float | timedelta | None = None,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """The best bid and offer on every change, or sampled ``every`` so often, such as "1s"."""
+        selection = self._select(symbols, start, end, channel)
+        interval = 0 if every is None else parse_interval(every)
+        return Table(partial(depth, selection, 1, interval, suffixes=False))
+
+    def depth(
+        self,
+        symbols: Symbols = None,
+        levels: int = 10,
+        *,
+        every: str | float | timedelta | None = None,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """The best priced levels on every change of them, or sampled ``every`` so often."""
+        if not 1 <= levels <= _MOST_LEVELS:
+            raise UsageError(f"levels is {levels}. Give 1 to {_MOST_LEVELS}.")
+        selection = self._select(symbols, start, end, channel)
+        interval = 0 if every is None else parse_interval(every)
+        return Table(partial(depth, selection, levels, interval))
+
+    def events(self) -> Iterator[Events]:
+        """Every event of every channel in NumPy batches, as a live feed gave them."""
+        return self._store.spool.batches()
+
+    def close(self) -> None:
+        """Deletes the temporary file of events, which otherwise goes when the day does."""
+        self._store.spool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        channels = ", ".join(self._store.engine.channels)
+        count = len(self._store.choose(None, None))
+        return f"<Day of {count:,} instruments on {channels}, {self.start:%F %T} to {self.end:%F %T} UTC>"
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline(self._store)
+
+    def _time(self, when: str | datetime | time) -> int:
+        return parse_time(when, self._store.spool.first_time)
+
+    def _select(self, symbols: Symbols, start: When, end: When, channel: ChannelId) -> Selection:
+        first = 0 if start is None else self._time(start)
+        last = NEVER if end is None else self._time(end)
+        return Selection(self._store, self._store.choose(symbols, channel), first, last)
+
+
+def open(
+    captures: PathLike | Iterable[PathLike],
+    channels: PathLike,
+    templates: PathLike | None = None,
+    *,
+    channel: str | int | Iterable[str | int] = (),
+    settings: Settings | None = None,
+    progress: bool | None = None,
+) -> Day:
+    """Reads a capture, several (merged by time) or a recording's folder.
+
+    ``templates`` is B3's template file, unless the channel file names it. ``channel`` picks some of
+    the file's channels. A long read shows its progress in a terminal or a notebook, unless
+    ``progress`` says otherwise. The events are kept in a temporary file, at 80 bytes each.
+    """
+    paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
+    if not paths:
+        raise UsageError("There is no capture to open. Give at least one.")
+    ids = [channel] if isinstance(channel, str | int) else channel
+    return Day(Store(paths, Engine(*load_inputs(channels, templates, ids), settings), progress))

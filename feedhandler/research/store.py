@@ -1,0 +1,135 @@
+"""One pass over a capture, and all that is kept from it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from books.events import EVENT, Events
+from books.instrument import News
+from feedhandler.config.model import channel_key
+from feedhandler.engine.directory import Listed
+from feedhandler.engine.engine import NEVER, Engine
+from feedhandler.engine.replay import replay
+from feedhandler.errors import UsageError
+from feedhandler.research.columns import Array, Labels
+from feedhandler.research.progress import reading
+from feedhandler.research.spool import Spool
+from feedhandler.sources.capture import Capture, PathLike
+
+Symbols: TypeAlias = str | int | Iterable[str | int] | None
+
+_BATCH = 1 << 15  # events; few enough to stay in the processor's cache
+
+
+class Store:
+    def __init__(self, paths: Sequence[PathLike], engine: Engine, progress: bool | None) -> None:
+        self.engine = engine
+        self.spool = Spool()
+        self.news: list[News] = []
+        with Capture(paths) as capture, reading(capture, progress) as show:
+            for events in replay(engine, capture, batch=_BATCH):
+                self.spool.append(events)
+                while engine.news:
+                    self.news.append(engine.news.popleft())
+                show()
+            self.faults = capture.faults
+        self.news += engine.news
+        self.directory = engine.read_directory(with_delisted=True)
+
+    def number_of(self, channel: str) -> int:
+        """What events call a channel."""
+        return self.engine.channels[channel].number
+
+    def choose(self, symbols: Symbols, channel: str | int | None) -> list[Listed]:
+        """Each instrument once: on ``channel``, or else on the first channel that has it."""
+        listed = self.directory.listed
+        if channel is not None:
+            self.engine.config.select([channel])  # refuses an unknown one
+            listed = [one for one in listed if channel_key(one.channel) == channel_key(channel)]
+        if symbols is not None:
+            names = [symbols] if isinstance(symbols, str | int | np.integer) else symbols
+            listed = [one for name in names for one in self._matching(name, listed, channel)]
+        first: dict[int, Listed] = {}
+        for one in listed:
+            first.setdefault(one.security_id, one)
+        return [first[security_id] for security_id in sorted(first)]
+
+    def _matching(
+        self, name: str | int, listed: list[Listed], channel: str | int | None
+    ) -> list[Listed]:
+        if not isinstance(name, str) or not set(name) & set("*?["):
+            return [self.directory.find(name, channel)]
+        found = [one for one in listed if fnmatchcase((one.symbol or "").upper(), name.upper())]
+        if not found:
+            raise UsageError(f"No symbol matches {name!r}. See instruments().")
+        return found
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some instruments, in order of security id, from ``start`` until before ``end`` by ts_recv."""
+
+    store: Store
+    listed: Sequence[Listed]
+    start: int = 0
+    end: int = NEVER
+
+    def events(self, *actions: bytes) -> Iterator[tuple[Events, Array]]:
+        """Batches of events with these actions, or any, and each one's place in ``listed``.
+
+        There is always a batch, though it may be empty.
+        """
+        wanted = np.full(256, not actions)
+        wanted[[ord(action) for action in actions]] = True
+        yield np.empty(0, EVENT), np.empty(0, np.intp)
+        if not self.listed:
+            return
+        for events in self.store.spool.batches(self.start):
+            places = np.searchsorted(self._ids[:-1], events["security_id"])
+            keep = wanted[events["action"].view(np.uint8)]
+            keep &= self._ids[places] == events["security_id"]
+            keep &= self._numbers[places] == events["channel"]
+            if self.start or self.end != NEVER:
+                keep &= (events["ts_recv"] >= self.start) & (events["ts_recv"] < self.end)
+            rows = np.flatnonzero(keep)
+            if len(rows):
+                yield events.view(f"V{EVENT.itemsize}").take(rows).view(EVENT), places[rows]
+
+    def symbols(self, places: Array) -> Labels:
+        return _pick(self._symbols, places)
+
+    def channels(self, places: Array) -> Labels:
+        return _pick(self._channels, places)
+
+    def security_ids(self, places: Array) -> Array:
+        return self._ids.take(places)
+
+    @cached_property
+    def _ids(self) -> Array:
+        return np.array([one.security_id for one in self.listed], np.uint64)
+
+    @cached_property
+    def _numbers(self) -> Array:
+        return np.array([self.store.number_of(one.channel) for one in self.listed], np.uint16)
+
+    @cached_property
+    def _symbols(self) -> Labels:
+        return _labels([one.symbol for one in self.listed])
+
+    @cached_property
+    def _channels(self) -> Labels:
+        return _labels([one.channel for one in self.listed])
+
+
+def _labels(values: Sequence[str | None]) -> Labels:
+    names = sorted({value for value in values if value is not None})
+    places: dict[str | None, int] = {name: place for place, name in enumerate(names)}
+    return Labels(np.array([places.get(value, -1) for value in values], np.int32), names)
+
+
+def _pick(labels: Labels, places: Array) -> Labels:
+    return Labels(labels.codes[places], labels.names)
