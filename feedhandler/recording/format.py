@@ -56,6 +56,11 @@ class Label:
         suffix = ".pcap.zst" if compressed else ".pcap"
         return f"{start}-{self.run_id[:8]}-{self.file_number:06}{suffix}"
 
+    def comes_after(self, before: Self, plain_size: int | None) -> bool:
+        """Whether nothing is missing between ``before``'s file, as it was read, and this one."""
+        expected = (before.run_id, before.file_number + 1, plain_size)
+        return (self.run_id, self.file_number, self.previous_bytes) == expected
+
     def records(self, time: int) -> bytes:
         return _core.note_records(time, Kind.LABEL, json.dumps(asdict(self)).encode())
 
@@ -100,7 +105,12 @@ class NoteReader:
     """Joins the packets of each note, and reads it."""
 
     def __init__(self) -> None:
-        self._body = bytearray()
+        # By kind, since the next file's label can come between the packets of a command.
+        self._bodies = {kind: bytearray() for kind in Kind}
+
+    def forget(self) -> None:
+        """Packets are missing here, so what is begun must not be joined to what follows."""
+        self._bodies[Kind.COMMAND].clear()
 
     def add(self, packet: bytes, place: str) -> Content | None:
         """None until a note is whole. Raises ValueError if it is damaged."""
@@ -111,12 +121,13 @@ class NoteReader:
                     f"{place}: the recording's format is version {version}, and this release "
                     f"reads version {VERSION}. Upgrade feedhandler."
                 )
+            body = self._bodies[Kind(kind)]
             if offset == 0:
-                self._body.clear()
-            if offset != len(self._body):
+                body.clear()
+            if offset != len(body):
                 return None  # its start was in a file that is gone
-            self._body += packet[_HEADER.size :]
-            return _parse(Kind(kind), bytes(self._body)) if len(self._body) >= size else None
+            body += packet[_HEADER.size :]
+            return _parse(Kind(kind), bytes(body)) if len(body) >= size else None
         except (struct.error, KeyError, TypeError, OverflowError) as error:
             raise ValueError(str(error)) from None
 

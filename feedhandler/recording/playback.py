@@ -58,13 +58,10 @@ class Playback:
     def _begin_file(self, note: Note, label: Label) -> None:
         if self.starts_afresh(note):
             self._begin_run(note, label)
-        elif self._label and self._is_same_run(label):
-            if label.file_number != self._label.file_number + 1:
-                self._take_over(note, "the file before this one is missing")
-            elif label.previous_bytes != self._capture.size(note.file - 1):
-                self._take_over(note, "the file before this one is not whole")
-        else:
+        elif not self._is_same_run(label):
             self._channels = self._match(label)
+        elif not note.seamless:
+            self._take_over(note, "the file before this one is missing or not whole")
         self._label = label
 
     def _begin_run(self, note: Note, label: Label) -> None:

@@ -28,12 +28,12 @@ _FRAME_HEADER = 10
 
 @dataclass(frozen=True)
 class Note:
-    """What a recording says between two datagrams."""
+    """What a recording says between two datagrams. Unless ``seamless``, input may be missing."""
 
     time: int
-    file: int
     place: str
     content: Content
+    seamless: bool
 
 
 class Capture:
@@ -50,8 +50,10 @@ class Capture:
         self.core = _core.Capture(len(chains))
         self.merged = len(chains) > 1
         self._names: list[str] = []
-        self._sizes: dict[int, int] = {}
+        self._sizes: dict[int, int] = {}  # of the files that were read whole
         self._notes = NoteReader()
+        self._label: Label | None = None
+        self._label_file = 0
         self._chains = [
             _Chain(self.core.reader(index), files, self._names, self._sizes, self.faults)
             for index, files in enumerate(chains)
@@ -83,13 +85,12 @@ class Capture:
                 _report(self.faults, f"{place}: a note of the recording is damaged.")
                 content = Hole()
             if content is not None:
-                return Note(time, file, place, content)
+                seamless = self._is_seamless(content, file)
+                if not seamless:
+                    self._notes.forget()
+                return Note(time, place, content, seamless)
             self.fill()
         return None
-
-    def size(self, file: int) -> int | None:
-        """The plain size of a file that was read to its end without a fault."""
-        return self._sizes.get(file)
 
     def place(self, file: int, packet: int) -> str:
         return f"{self._names[file]}, packet {packet}"
@@ -102,6 +103,13 @@ class Capture:
     ) -> None:
         for chain in self._chains:
             chain.close()
+
+    def _is_seamless(self, content: Content, file: int) -> bool:
+        if not isinstance(content, Label):
+            return not isinstance(content, Hole)
+        before, self._label = self._label, content
+        size, self._label_file = self._sizes.get(self._label_file), file
+        return before is not None and content.comes_after(before, size)
 
 
 def _chains_of(files: list[Path], faults: list[str]) -> list[list[Path]]:

@@ -1,7 +1,6 @@
 """What a replay makes of recordings that are whole, cut, or in pieces."""
 
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,12 +8,24 @@ import pytest
 from books.events import Action, Side
 from books.units import to_datetime
 from feedhandler.config import BookKind
+from feedhandler.engine.engine import Engine
 from feedhandler.errors import DataError
 from feedhandler.outputs.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
+from feedhandler.recording import Recorder
+from feedhandler.simulator import default_config
 from recovery.model import ChannelState
 from recovery.settings import Settings
-from tests.harness import CHANNEL, LOST, Story, bid
-from tests.recording.runs import add_bids, eventful, mend, recorded, replayed, state
+from tests.harness import CHANNEL, LOST, PETR4, VALE3, Story, bid
+from tests.recording.runs import (
+    TEMPLATE_SET,
+    add_bids,
+    eventful,
+    listen,
+    mend,
+    recorded,
+    replayed,
+    state,
+)
 
 FIXTURE = Path(__file__).with_name("recording-v1.pcap.zst")
 
@@ -55,6 +66,24 @@ def test_a_replayed_message_larger_than_a_packet_crosses_files(tmp_path):
     engine, events = replayed([tmp_path])
     assert events.tobytes() == story.heard().tobytes()
     assert len(engine.books()[0].orders(Side.BID)) == 12_000
+
+
+def test_halves_of_two_messages_are_never_joined(tmp_path):
+    with recorded(tmp_path, rotate_bytes=1) as story:
+        lost = [
+            story.update(*(bid("1.25", size + n, n << 40) for n in range(1, 8001)), on=LOST)
+            for size in (100_000, 200_000)
+        ]
+        story.heartbeat()
+        for sent in lost:
+            mend(story, sent)
+    _, end_of_first, start_of_second, _ = (
+        path for path in sorted(tmp_path.iterdir()) if path.stat().st_size > 2000
+    )
+    end_of_first.unlink()
+    start_of_second.unlink()
+    engine, _ = replayed([tmp_path])
+    assert (health(engine).replayed, health(engine).malformed, health(engine).lost) == (0, 0, 2)
 
 
 def test_each_run_in_a_folder_starts_afresh(tmp_path):
@@ -147,10 +176,10 @@ def test_another_channel_file_is_reported(tmp_path, caplog):
 def test_a_run_of_other_channels_is_passed_over(tmp_path):
     with recorded(tmp_path) as story:
         add_bids(story, 3)
-    config = story.engine.config
-    other = replace(config, channels=(replace(config.channels[0], id="052", connections=()),))
-    engine, events = replayed([tmp_path], other)
-    assert (engine.books(), len(events)) == ([], 0)
+    other = Engine(default_config().select(["151"]), TEMPLATE_SET)
+    other.advance(story.now + 10**9)
+    Recorder(tmp_path, other).close()
+    assert state(replayed([tmp_path])[0]) == state(story.engine)
 
 
 def test_a_later_version_is_refused(tmp_path):
@@ -183,3 +212,20 @@ def test_a_folder_of_ordinary_captures_is_merged_by_time(tmp_path):
 def test_an_empty_folder_is_an_error(tmp_path):
     with pytest.raises(DataError, match="holds no captures"):
         replayed([tmp_path])
+
+
+def test_only_the_symbols_that_the_run_followed_are_replayed(tmp_path):
+    story = Story()
+    story.engine.restart(Settings(), ["VALE*"])
+    story.wait(0)
+    heard = listen(story.engine)
+    with Recorder(tmp_path, story.engine):
+        story.heartbeat()
+        story.define(PETR4, VALE3)
+        story.snapshot(of=PETR4, total=2)
+        story.snapshot(of=VALE3, total=2)
+        story.wait(1)
+        story.update(bid("10.00", 100, 1, of=PETR4), bid("60.00", 100, 2, of=VALE3))
+    engine, events = replayed([tmp_path])
+    assert [book.symbol for book in engine.books()] == ["VALE3"]
+    assert events.tobytes() == heard().tobytes()
