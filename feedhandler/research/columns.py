@@ -1,13 +1,14 @@
 """The kinds of column that tables have, and each one's form in NumPy and in Arrow."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 
-from books.units import NO_PRICE, PRICE_SCALE
+from books.units import NO_PRICE, PRICE_EXPONENT, PRICE_SCALE
 from feedhandler.extras import require
 
 Array: TypeAlias = npt.NDArray[Any]
@@ -53,6 +54,17 @@ class Times:
 
 
 @dataclass(frozen=True)
+class Dates:
+    values: Array
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return self.values
+
+    def to_arrow(self, prices: Prices) -> Any:
+        return Plain(self.values, np.isnat(self.values)).to_arrow(prices)
+
+
+@dataclass(frozen=True)
 class Price:
     """Units of 1e-9; NO_PRICE for none."""
 
@@ -69,6 +81,36 @@ class Price:
             return plain
         arrow = require("pyarrow")
         return plain.cast(arrow.decimal128(19, 0)).view(arrow.decimal128(19, 9))
+
+
+@dataclass(frozen=True)
+class Amount:
+    """``values`` times ten to the ``exponents``, which may be too large for a ``Price``."""
+
+    values: Array
+    exponents: Array
+
+    def to_numpy(self, prices: Prices) -> Array:
+        if prices != "float":
+            return np.where(self.exponents == PRICE_EXPONENT, self.values, NO_PRICE)
+        scale = 10.0 ** np.abs(self.exponents)
+        amounts = np.where(self.exponents < 0, self.values / scale, self.values * scale)
+        return np.where(self.values == NO_PRICE, np.nan, amounts)
+
+    def to_arrow(self, prices: Prices) -> Any:
+        if prices == "float":
+            return Plain(self.to_numpy(prices), self.values == NO_PRICE).to_arrow(prices)
+        if prices == "fixed":
+            return Price(self.to_numpy(prices)).to_arrow(prices)
+        arrow = require("pyarrow")
+        exact = arrow.decimal128(38, 9)
+        whole = arrow.nulls(len(self.values), exact)
+        for exponent in np.unique(self.exponents).tolist():
+            others = (self.exponents != exponent) | (self.values == NO_PRICE)
+            digits = Plain(self.values, others).to_arrow(prices).cast(arrow.decimal128(19, 0))
+            with suppress(arrow.ArrowInvalid):  # beyond 38 digits or 9 places: left null
+                whole = whole.fill_null(digits.view(arrow.decimal128(19, -exponent)).cast(exact))
+        return whole
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 from functools import cached_property, partial
 from types import TracebackType
-from typing import Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from books.book import Book
 from books.events import Events
@@ -14,14 +14,21 @@ from books.units import to_datetime
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.errors import UsageError
-from feedhandler.research import tables
+from feedhandler.notebook.heatmap import heatmap
+from feedhandler.research import reference, tables
+from feedhandler.research.bars import bars
 from feedhandler.research.depth import depth
+from feedhandler.research.quality import Quality
+from feedhandler.research.statistics import statistics
 from feedhandler.research.store import Selection, Store, Symbols
 from feedhandler.research.table import Table
 from feedhandler.research.timeline import Timeline
 from feedhandler.sources.capture import PathLike
 from feedhandler.times import parse_interval, parse_time
 from recovery.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 When: TypeAlias = str | datetime | time | None
 ChannelId: TypeAlias = str | int | None
@@ -53,7 +60,7 @@ class Day:
 
     def instrument(self, symbol: str | int, channel: ChannelId = None) -> Instrument:
         """An instrument's last definition, with all its fields."""
-        return self._store.engine.instrument(self._store.directory.find(symbol, channel))
+        return self._store.instrument(self._store.directory.find(symbol, channel))
 
     def book(self, symbol: str | int, at: When | int = None, *, channel: ChannelId = None) -> Book:
         """The book at a time, or after the message with that number; by default, at the end."""
@@ -75,6 +82,75 @@ class Day:
     ) -> Table:
         """Every add, modify, cancel and clear. A snapshot appears as a clear and adds."""
         return Table(partial(tables.orders, self._select(symbols, start, end, channel)))
+
+    def trades(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """Every trade once, with its firms. ``bust`` marks those that were later undone."""
+        return Table(partial(tables.trades, self._select(symbols, start, end, channel)))
+
+    def bars(
+        self,
+        symbols: Symbols = None,
+        every: str | float | timedelta = "1min",
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """Open, high, low, close and volume by exchange time, as are ``start`` and ``end``.
+
+        Busted trades, legs of strategies and trades off the electronic stream are left out.
+        """
+        selection = self._select(symbols, start, end, channel)
+        return Table(partial(bars, selection, parse_interval(every)))
+
+    def statistics(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """Every statistic as it came: opens, closes, settlements, volumes, bands and the rest."""
+        return Table(partial(statistics, self._select(symbols, start, end, channel)))
+
+    def states(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """Each instrument's trading state and its group's phase, whenever the feed told them."""
+        return Table(partial(tables.states, self._select(symbols, start, end, channel)))
+
+    def news(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Table:
+        """News items: all of them, or those that name one of ``symbols``."""
+        selection = self._select(symbols, start, end, channel)
+        return Table(partial(reference.news, selection, symbols is None, channel))
+
+    def instruments(self, symbols: Symbols = None, *, channel: ChannelId = None) -> Table:
+        """Each instrument's last definition, including those that were delisted."""
+        return Table(partial(reference.instruments, self._select(symbols, None, None, channel)))
+
+    def quality(self) -> Quality:
+        """What was lost and when books were stale. Print it, or take its tables."""
+        return Quality(self._store)
 
     def bbo(
         self,
@@ -106,6 +182,22 @@ class Day:
         selection = self._select(symbols, start, end, channel)
         interval = 0 if every is None else parse_interval(every)
         return Table(partial(depth, selection, levels, interval))
+
+    def heatmap(
+        self,
+        symbol: str | int,
+        levels: int = 50,
+        *,
+        every: str | float | timedelta | None = None,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draws resting size by time and price, with the trades, and shades stale spans."""
+        chosen, spool = self._select(symbol, start, end, channel), self._store.spool
+        span = max(chosen.start, spool.first_time), min(chosen.end, spool.last_time)
+        return heatmap(self, symbol, channel, span, levels, every, ax)
 
     def events(self) -> Iterator[Events]:
         """Every event of every channel in NumPy batches, as a live feed gave them."""

@@ -1,5 +1,7 @@
 """One pass over a capture, and all that is kept from it."""
 
+import copy
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -8,10 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from books.events import EVENT, Events
-from books.instrument import News
+from books.events import EVENT, Action, Events, Flag, Side, StaleReason
+from books.instrument import Instrument, News
+from books.units import NO_PRICE, PRICE_EXPONENT, to_nanoseconds
 from feedhandler.config.model import channel_key
-from feedhandler.engine.directory import Listed
+from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.errors import UsageError
@@ -30,15 +33,56 @@ class Store:
         self.engine = engine
         self.spool = Spool()
         self.news: list[News] = []
+        self.runs: list[Engine] = []  # the engine as each run of a recording left it
         with Capture(paths) as capture, reading(capture, progress) as show:
             for events in replay(engine, capture, batch=_BATCH):
+                self._notice_restart()
                 self.spool.append(events)
                 while engine.news:
                     self.news.append(engine.news.popleft())
                 show()
             self.faults = capture.faults
         self.news += engine.news
-        self.directory = engine.read_directory(with_delisted=True)
+        self._notice_restart()
+        self._last_runs: dict[tuple[str, int], tuple[Listed, Engine]] = {}
+        for run in self.runs:
+            for one in run.read_directory(with_delisted=True).listed:
+                if one.symbol or (one.channel, one.security_id) not in self._last_runs:
+                    self._last_runs[one.channel, one.security_id] = one, run
+        order = list(engine.channels)
+        listed = (one for one, _ in self._last_runs.values())
+        self.directory = Directory(sorted(listed, key=lambda one: order.index(one.channel)))
+
+    def instrument(self, listed: Listed) -> Instrument:
+        """From the last run that had its definition."""
+        return self._last_runs[listed.channel, listed.security_id][1].instrument(listed)
+
+    def find(self, *actions: Action) -> Events:
+        """All the events with these actions, which should be rare ones."""
+        wanted = np.zeros(256, bool)
+        wanted[[ord(action.value) for action in actions]] = True
+        found = (each[wanted[each["action"].view(np.uint8)]] for each in self.spool.batches())
+        return np.concatenate([np.empty(0, EVENT), *found])
+
+    def received_news(self) -> Iterator[tuple[int, News]]:
+        """Each item, after the time at which it came."""
+        times: defaultdict[tuple[int, int], deque[int]] = defaultdict(deque)
+        for event in self.find(Action.NEWS):
+            times[int(event["channel"]), int(event["sequence"])].append(int(event["ts_recv"]))
+        for item in self.news:
+            found = times[self.number_of(item.channel), item.sequence]
+            yield found.popleft() if found else to_nanoseconds(item.time), item
+
+    @cached_property
+    def busts(self) -> Events:
+        return self.find(Action.BUST)
+
+    def _notice_restart(self) -> None:
+        if self.runs and self.runs[-1].core is self.engine.core:
+            return
+        if self.runs:
+            self.spool.append(_stopped(self.runs[-1], self.spool.last_time + 1))
+        self.runs.append(copy.copy(self.engine))  # shares the core, and keeps it past a restart
 
     def number_of(self, channel: str) -> int:
         """What events call a channel."""
@@ -67,6 +111,22 @@ class Store:
         if not found:
             raise UsageError(f"No symbol matches {name!r}. See instruments().")
         return found
+
+
+def _stopped(run: Engine, time: int) -> Events:
+    """Makes a run's books stale, since nobody listened between its end and the next one."""
+    listed = run.directory().listed
+    last = {name: channel.health().last_seq for name, channel in run.channels.items()}
+    events = np.zeros(len(listed), EVENT)
+    events["ts_event"] = events["ts_recv"] = time
+    events["security_id"] = [one.security_id for one in listed]
+    events["channel"] = [run.channels[one.channel].number for one in listed]
+    events["sequence"] = [last[one.channel] for one in listed]
+    events["action"], events["side"] = Action.STALE.value, Side.NONE.value
+    events["price"], events["exponent"] = NO_PRICE, PRICE_EXPONENT
+    events["detail"] = StaleReason.STOPPED
+    events["flags"] = Flag.STALE | Flag.LAST
+    return events
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,23 @@
 """Tables that are events, one to a row."""
 
+import string
 from collections.abc import Iterator
 
+import numpy as np
+
 from books.events import Action, Events, Flag, Side
-from feedhandler.research.columns import Array, Column, Columns, Plain, Price, Times, letters
+from books.units import SECOND
+from feedhandler.fast.tags import TradingStatus
+from feedhandler.research.columns import (
+    Array,
+    Column,
+    Columns,
+    Labels,
+    Plain,
+    Price,
+    Times,
+    letters,
+)
 from feedhandler.research.store import Selection
 
 _ORDER_ACTIONS = {
@@ -11,6 +25,9 @@ _ORDER_ACTIONS = {
     for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.CLEAR)
 }
 _SIDES = {side.value: side.name.lower() for side in (Side.BID, Side.OFFER)}
+STREAMS = {letter.encode(): letter for letter in string.ascii_uppercase}
+_DAY = 86_400 * SECOND
+_SAO_PAULO_MIDNIGHT = 3 * 3600 * SECOND  # to within an hour, in the years of summer time
 
 
 def common(selection: Selection, events: Events, places: Array) -> dict[str, Column]:
@@ -47,3 +64,49 @@ def orders(selection: Selection) -> Iterator[Columns]:
             "conditions": Plain(events["conditions"]),
             "flags": Plain(events["flags"]),
         }
+
+
+def trades(selection: Selection) -> Iterator[Columns]:
+    for events, places in selection.events(Action.TRADE.value):
+        yield common(selection, events, places) | {
+            "price": Price(events["price"]),
+            "size": Plain(events["size"]),
+            "trade_id": unless_zero(events["order_id"]),
+            "buyer": unless_zero(events["buyer"]),
+            "seller": unless_zero(events["seller"]),
+            "conditions": Plain(events["conditions"]),
+            "stream": letters(events["stream"], STREAMS),
+            "bust": Plain(busted(events, selection.store.busts)),
+        }
+
+
+def busted(trades: Events, busts: Events) -> Array:
+    """Which of these trades were undone."""
+    found = np.isin(trades["order_id"], busts["order_id"]) & (trades["order_id"] != 0)
+    if found.any():
+        found[found] = np.isin(_trade_keys(trades[found]), _trade_keys(busts))
+    return found
+
+
+def _trade_keys(events: Events) -> Array:
+    """A trade's id is unique only within its instrument, stream and trading date."""
+    date = (events["ts_recv"] - _SAO_PAULO_MIDNIGHT) // _DAY
+    parts = events["security_id"], events["order_id"], events["stream"].view(np.uint8), date
+    keys = np.column_stack([part.astype(np.uint64) for part in parts])
+    return keys.view(f"V{keys.itemsize * len(parts)}").ravel()
+
+
+def states(selection: Selection) -> Iterator[Columns]:
+    for events, places in selection.events(Action.STATUS.value):
+        yield common(selection, events, places) | {
+            "state": _state_names(events["detail"]),
+            "status": unless_zero(events["detail"]),
+            "phase": unless_zero(events["position"]),
+            "auction_end": Times(events["size"]),
+            "snapshot": flag(events, Flag.SNAPSHOT),
+        }
+
+
+def _state_names(codes: Array) -> Labels:
+    places = np.select([codes == state for state in TradingStatus], range(len(TradingStatus)), -1)
+    return Labels(places, [state.name.lower() for state in TradingStatus])
