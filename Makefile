@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in $(CANDIDATES); do \
 
 VENV := .venv
 BIN := $(VENV)/bin
-IS_CPP := \( -name '*.cpp' -o -name '*.hpp' -o -name '*.h' \)
+IS_CPP := \( -name '*.cpp' -o -name '*.hpp' -o -name '*.h' -o -name '*.c' \)
 CORE_SOURCES := $(shell find feedhandler books recovery $(IS_CPP))
 CPP_SOURCES := $(CORE_SOURCES) $(shell find $(wildcard tests benchmarks examples) $(IS_CPP))
 

@@ -69,7 +69,7 @@ class _Sockets(Multicast):
     """The handler's own sockets, to be read from Python."""
 
     def __getitem__(self, connection: Connection) -> socket.socket:
-        return self._sockets[connection]
+        return self.sockets[connection]
 
 
 class _Listener:

@@ -54,7 +54,7 @@ class Multicast:
             raise ConfigError("Live multicast needs Linux. Captures can be read anywhere.")
         self.receiver = _core.Receiver()
         self.granted_buffer = receive_buffer
-        self._sockets: dict[Connection, socket.socket] = {}
+        self.sockets: dict[Connection, socket.socket] = {}
         self._memberships: dict[Connection, bytes] = {}
         self._joined: set[Connection] = set()
         try:
@@ -76,7 +76,7 @@ class Multicast:
             return
         option = socket.IP_ADD_MEMBERSHIP if joined else socket.IP_DROP_MEMBERSHIP
         try:
-            self._sockets[connection].setsockopt(
+            self.sockets[connection].setsockopt(
                 socket.IPPROTO_IP, option, self._memberships[connection]
             )
         except OSError as error:
@@ -87,13 +87,13 @@ class Multicast:
         rows = [
             _MEMINFO.unpack(udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
             for connection in connections
-            if (udp := self._sockets.get(connection))
+            if (udp := self.sockets.get(connection))
         ]
         return SocketCounters(sum(row[8] for row in rows), sum(row[0] for row in rows))
 
     def close(self) -> None:
-        while self._sockets:
-            self._sockets.popitem()[1].close()
+        while self.sockets:
+            self.sockets.popitem()[1].close()
 
     def _open(self, connection: Connection, interface: str | None, receive_buffer: int) -> None:
         name = interface or connection.interface
@@ -102,7 +102,7 @@ class Multicast:
         )
         self._memberships[connection] = socket.inet_aton(connection.ip) + socket.inet_aton(local)
         try:
-            udp = self._sockets[connection] = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            udp = self.sockets[connection] = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
             # Otherwise the socket would hear the group whenever any program on the host joins it.
