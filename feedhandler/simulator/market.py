@@ -39,7 +39,7 @@ class Market:
         self.own_status_ends = 0
         self._session = session
         self._group = listing.kind.group
-        self.rpt_seq = 0
+        self.rpt_seq = self.resets = 0
 
     @property
     def status(self) -> TradingStatus | None:
@@ -127,6 +127,7 @@ class Market:
         self.offers.clear()
         self.has_snapshot = self.status_told = False
         self.rpt_seq = 0
+        self.resets += 1
         return orders
 
     def announce_empty(self) -> None:
@@ -176,6 +177,7 @@ class Market:
             else None,
             has_snapshot=self.has_snapshot,
             status_told=self.status_told,
+            resets=self.resets,
         )
 
     def _standing(self) -> Fields:

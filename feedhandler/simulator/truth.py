@@ -58,6 +58,8 @@ class InstrumentTruth:
     """False until the instrument's first activity. Until then no loop tells its status."""
     status_told: bool
     """False while a handler that found it in no snapshot may have heard no status for it since."""
+    resets: int
+    """How often a Book Reset or a Channel Reset has begun its RptSeq again."""
 
     def to_json(self) -> dict[str, Any]:
         """The form that ``feedhandler replay --format json`` prints."""

@@ -2,12 +2,10 @@
 // whole, marks the others stale, queues their entries, and restores them from snapshots.
 #pragma once
 
-#include "recovery/native/roster.hpp"
+#include "recovery/native/rebuild.hpp"
 #include "recovery/native/unapplied.hpp"
 
 namespace recovery {
-
-using books::Staleness;
 
 struct KeeperOptions {
   uint32_t depth = 0;  // of a book for which no snapshot says
@@ -44,6 +42,7 @@ class Keeper {
   // A whole loop of snapshots was in hand, so an instrument first heard of now has been empty.
   bool absent_are_empty = false;
   bool definitions_wanted = false;
+  bool rpt_seq_broke = false;  // in a whole book; the channel clears it
 
   size_t wanting() const { return wanting_; }
   size_t stale_count() const { return stale_count_; }
@@ -115,6 +114,7 @@ class Keeper {
     applied = floor;
     absent_are_empty = false;
     silent_ = false;
+    proving_ = true;
     if (reason != Staleness::kGap) anchored = false;
     for_active([&](Tracked& tracked) {
       const Staleness was = tracked.instrument.stale;
@@ -173,6 +173,7 @@ class Keeper {
       }
     }
     tracked.presumed_empty = true;
+    tracked.proved = false;
     books::Message nothing;
     nothing.depth = depth_;
     nothing.time = time;
@@ -265,26 +266,24 @@ class Keeper {
     const bool depth_known = instrument.stale != Staleness::kStarting;
     instrument.book = books::Book(depth_known ? instrument.book.depth() : depth_);
     instrument.book.describe(instrument.security_id, when, log_);
+    tracked.proved = false;
     tracked.rpt_seq = 0;
     tracked.any_rpt_seq = true;
     mark_whole(tracked);
   }
 
-  // Takes the entry's RptSeq. False if it does not follow on.
-  static bool follows(Tracked& tracked, const Entry& entry) {
-    if (entry.rpt_seq == 0) return true;
-    const bool next = entry.rpt_seq == tracked.rpt_seq + 1 || tracked.any_rpt_seq;
-    tracked.rpt_seq = entry.rpt_seq;
-    tracked.any_rpt_seq = false;
-    return next;
+  // A book is being sent again, so the gap may hold a Channel Reset, after which any RptSeq can
+  // match by chance.
+  void end_proofs() {
+    if (std::exchange(proving_, false)) for_active([](Tracked& one) { one.provable = false; });
   }
 
-  // §5.2.2. A retransmitted order follows a reset, after which RptSeq can match by chance.
+  // §5.2.2.
   void try_to_prove(Tracked& tracked, const Entry& entry) {
     tracked.provable = false;
-    const bool resent = (entry.conditions & books::kRetransmitted) && entry.rpt_seq != 1;
-    if (entry.rpt_seq != tracked.rpt_seq + 1 || resent) return;
+    if (entry.rpt_seq != tracked.rpt_seq + 1) return;
     ++counters.proved;
+    tracked.proved = true;
     mark_whole(tracked);
   }
 
@@ -299,13 +298,18 @@ class Keeper {
     }
     if (is_new && absent_are_empty) restore_empty(*tracked);
 
+    if (entry.type == EntryType::kEmptyBook || (entry.conditions & books::kRetransmitted))
+      end_proofs();
     if (entry.type == EntryType::kEmptyBook) {
       empty(*tracked, entry.time);
       // Its snapshot may have been missing only because a Channel Reset had withdrawn it.
       if (tracked->presumed_empty) want(*tracked, true);
     } else {
       if (tracked->provable && entry.rpt_seq != 0) try_to_prove(*tracked, entry);
-      if (is_whole(*tracked) && !follows(*tracked, entry)) misfit(*tracked, Staleness::kRptSeq);
+      if (is_whole(*tracked) && !follows(*tracked, entry)) {
+        misfit(*tracked, Staleness::kRptSeq);
+        rpt_seq_broke = true;
+      }
       if (!entry.in_book()) {
         const books::ScopedFlag flag(log_, stale_flag(*tracked));
         counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
@@ -320,17 +324,22 @@ class Keeper {
   }
 
   void rebuild(Tracked& tracked, const books::Message& snapshot, Tracked& fresh) {
-    const bool with_book = !is_whole(tracked);
+    // RptSeq can follow on by chance after a lost Book Reset, so a proof is checked once.
+    const bool checks = std::exchange(tracked.proved, false) && is_whole(tracked);
     fresh.instrument.security_id = tracked.instrument.security_id;
     fresh.instrument.book = books::Book(snapshot.depth);
     fresh.rpt_seq = snapshot.rpt_seq;
-    const Staleness reason = replay(fresh, snapshot, tracked, with_book);
+    const Staleness reason =
+        replay(fresh, snapshot, tracked, checks || !is_whole(tracked), backlog, log_);
     if (reason != Staleness::kNone) return misfit(tracked, reason);
+    if (checks && !same_rows(tracked.instrument.book, fresh.instrument.book, log_)) {
+      misfit(tracked, Staleness::kRptSeq);
+    }
 
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
     books::Instrument& instrument = tracked.instrument;
     const int64_t when = std::max(time, snapshot.time);
-    if (with_book) {
+    if (!is_whole(tracked)) {
       ++counters.restored;
       instrument.book = std::move(fresh.instrument.book);
       instrument.book.describe(instrument.security_id, when, log_);
@@ -346,44 +355,12 @@ class Keeper {
     settle_want(tracked);
   }
 
-  // Builds `fresh` without leaving any event: those were reported when the entries came.
-  Staleness replay(Tracked& fresh, const books::Message& snapshot, const Tracked& tracked,
-                   bool with_book) {
-    books::Instrument& instrument = fresh.instrument;
-    const size_t before = log_.size();
-    Staleness reason = Staleness::kNone;
-    const auto take = [&](const Entry& entry, books::Details details) {
-      if (!entry.in_book()) {
-        instrument.apply(entry, details, log_);
-      } else if (with_book && reason == Staleness::kNone) {
-        reason = instrument.book.apply(entry, details, log_);
-      }
-      log_.truncate(before);
-    };
-    for (const Entry& entry : snapshot.entries) {
-      take(entry, snapshot.details_of(entry));
-    }
-    const Backlog::Chain group = tracked.group == nullptr ? 0 : tracked.group->backlog;
-    for (const auto* item : backlog.after(snapshot.last_processed, tracked.backlog, group)) {
-      if (item->entry.type == EntryType::kEmptyBook) {
-        instrument.book = books::Book(snapshot.depth);
-        fresh.rpt_seq = 0;
-        fresh.any_rpt_seq = true;
-        continue;
-      }
-      if (!follows(fresh, item->entry) && with_book) return Staleness::kRptSeq;
-      Entry entry = item->entry;
-      entry.security_id = instrument.security_id;
-      take(entry, item->details);
-    }
-    return reason;
-  }
-
   books::EventLog& log_;
   uint32_t depth_;
   size_t wanting_ = 0;
   size_t stale_count_ = 0;
   bool silent_ = false;
+  bool proving_ = false;
 };
 
 }  // namespace recovery

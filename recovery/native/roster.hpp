@@ -24,6 +24,7 @@ struct Tracked {
   bool wants_snapshot = false;  // for its book, or only for its state and statistics
   bool any_rpt_seq = false;     // whatever comes next is accepted
   bool provable = false;        // stale by a gap, but whole if its next RptSeq follows on
+  bool proved = false;          // by RptSeq alone, and no snapshot has borne it out yet
   books::Instrument instrument;
 
   bool presumed_empty = false;  // because a whole loop had no snapshot of it

@@ -1,18 +1,16 @@
 // Puts the incremental stream in order: takes the first copy of each message from feed A, feed B
 // or the replayer, drops repeats, and holds what comes early.
 //
-// Numbers start again at a Sequence Reset, which may be lost, or seen on one feed long before the
-// other. So each run of numbers is an era, a message's key is (era, number), and a message that
-// does not simply follow its feed's last one is placed in an era by its SendingTime.
+// A number that doesn't fit is a lost reset, a long gap or a stray. The messages after it tell
+// which.
 #pragma once
 
 #include <array>
-#include <deque>
 #include <map>
 #include <optional>
 #include <utility>
 
-#include "books/native/entry.hpp"
+#include "recovery/native/eras.hpp"
 #include "recovery/native/reassembler.hpp"
 
 namespace recovery {
@@ -61,7 +59,8 @@ class Sequencer {
     feed.heard = now;
     const uint64_t key = feed.high + 1;
     if (number != number_of(key) || key > next_ || !fresh) return Verdict::kExamine;
-    if (!in_step() || era_of(key) != era_ || high_.time < wary_until_) return Verdict::kExamine;
+    if (!in_step() || era_of(key) != eras_.newest() || high_.time < wary_until_)
+      return Verdict::kExamine;
     feed.high = key;
     feed.window = feed.window << 1 | 1;
     ++counters[origin].messages;
@@ -71,29 +70,35 @@ class Sequencer {
   // Chunks carry no time, so they are joined within the era that their feed is in.
   uint64_t chunk_key(Origin origin, uint32_t number) const {
     const uint64_t high = feeds_[origin].high;
-    return key_of(high == 0 ? era_ : era_of(high), number);
+    return key_of(high == 0 ? eras_.newest() : era_of(high), number);
+  }
+
+  // Whether it is from an era that ended before our first message, as a slow feed's may be.
+  bool predates_start(const books::MessageHeader& header) const {
+    return header.time < first_.time && header.sequence >= first_.number;
   }
 
   Verdict admit(Origin origin, const books::MessageHeader& header, Bytes bytes, int64_t now) {
-    if (next_ == 0 && held_.empty()) high_ = {header.sequence, header.time};
-    const std::optional<uint32_t> placed = era_by_time(origin, header);
-    if (!placed) return Verdict::kRepeat;
-    const uint32_t era = *placed;
-    const uint64_t key = key_of(era, header.sequence);
+    if (next_ == 0 && held_.empty()) start_at(header, now);
+    const bool adrift = adrift_ || disputes_first(header);
+    const std::optional<uint32_t> era = adrift ? eras_.newest() : place(origin, header);
+    if (!era || (era == 0u && !adrift && predates_start(header))) return Verdict::kRepeat;
+    const uint64_t key = key_of(*era, header.sequence);
     const auto copy = [&] { return Held{{bytes.begin(), bytes.end()}, header, now, origin}; };
-    // The replayer answers by number alone, so after a reset it can send another era's message.
-    // So can a feed: what fills a hole was sent before the messages that are held.
-    const bool expected = key == next_ && origin != kReplayer && held_.empty();
-    if (era == era_ && bears_out_restart(header)) return suspect(copy(), true);
-    if (era == era_ && !expected) {
-      const bool ahead = header.sequence > high_.number;
-      if (ahead && header.time < high_.time && !adrift_) return Verdict::kRepeat;
-      if (!ahead && (header.time > high_.time || adrift_)) return suspect(copy(), true);
-      if (ahead && header.sequence - high_.number > limits_.trusted_jump) {
-        return suspect(copy(), false);
+    if (era == eras_.newest()) {
+      if (origin != kReplayer && disproves_leap(header)) drop_leap();
+      if (bears_out_restart(header)) return suspect(copy(), true);
+      // The replayer answers by number alone, so after a reset it can send another era's message.
+      // So can a feed: what fills a hole was sent before the messages that are held.
+      const bool expected = key == next_ && origin != kReplayer && held_.empty();
+      if (header.sequence <= high_.number) {
+        if (!expected && (adrift || header.time > deadline_of(key))) return suspect(copy(), true);
+      } else if (!expected) {
+        if (header.time < high_.time && !adrift) return Verdict::kRepeat;
+        if (is_too_far(header, now)) return suspect(copy(), false);
       }
     }
-    if (next_ == 0 && header.sequence == 1 && era == 0) next_ = key;
+    if (next_ == 0 && header.sequence == 1 && era == 0u) next_ = key;
     count(origin, key);
     if (key == next_) return Verdict::kNext;
     if (key < next_ || held_.contains(key)) return Verdict::kRepeat;
@@ -102,10 +107,10 @@ class Sequencer {
   }
 
   // Call when the next message is applied.
-  void advance(Origin origin, const books::MessageHeader& header) {
+  void advance(Origin origin, const books::MessageHeader& header, int64_t received) {
     ++counters[origin].first;
     adrift_ = false;
-    if (era_of(next_) == era_) note(header);
+    if (era_of(next_) == eras_.newest()) note(header, received);
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
       move_to(key_of(era_of(next_) + 1, first_number(header)));
     } else {
@@ -126,6 +131,10 @@ class Sequencer {
   bool waiting() const { return !held_.empty(); }
   bool in_doubt() const { return suspect_.has_value(); }
   bool in_step() const { return !waiting() && !in_doubt(); }
+  // Whether a number was lately taken for a stray, though it could have come of a lost reset.
+  bool doubted_lately() const { return high_.time < doubted_until_; }
+  uint32_t highest() const { return high_.number; }
+  Mark first() const { return first_; }
   bool overfull() const { return held_bytes_ > limits_.held_bytes; }
   size_t held_count() const { return held_.size(); }
   uint32_t next_number() const { return number_of(next_); }
@@ -136,7 +145,8 @@ class Sequencer {
     const auto& [key, held] = *held_.begin();
     if (next_ == 0) return Gap{Gap::Kind::kStart, 0, 0, waiting_since_};
     // Nothing before a reset can be replayed (§4.2.8).
-    if (era_of(next_) != era_) return Gap{Gap::Kind::kReset, number_of(next_), 0, held.received};
+    if (era_of(next_) != eras_.newest())
+      return Gap{Gap::Kind::kReset, number_of(next_), 0, held.received};
     return Gap{Gap::Kind::kHole, number_of(next_), number_of(key) - 1, held.received};
   }
 
@@ -148,9 +158,10 @@ class Sequencer {
     return restarted;
   }
 
-  // No more will come, so believe what was in doubt.
+  // No more will come, so believe what was in doubt, unless the stream went on without it.
   void settle() {
-    if (suspect_) confirm();
+    if (suspect_ && !suspect_->outlived) confirm();
+    suspect_.reset();
   }
 
   // Messages arrive but none has fitted for long: believe the next two that agree with each other.
@@ -161,17 +172,13 @@ class Sequencer {
   static constexpr int64_t kFresh = 100'000'000;
   // How long after a reset a repeat of an old message may have the number that is expected.
   static constexpr int64_t kWary = 10'000'000'000;
-  static constexpr size_t kErasRemembered = 4;
-
-  struct Mark {
-    uint32_t number = 0;
-    int64_t time = 0;
-  };
-
-  struct Era {
-    Mark end;
-    Mark next_first;  // the earliest that was heard of the era after it
-  };
+  // A lost reset explains an odd number only if the new numbers then meet the old ones exactly.
+  // Beyond this distance a stray is the likelier cause.
+  static constexpr uint32_t kNear = 8;
+  // How far a message's SendingTime may outrun the time that has passed here.
+  static constexpr int64_t kEarly = 250'000'000;
+  // How long an odd message waits for a second while the stream goes on without it.
+  static constexpr int64_t kDoubtLife = 1'000'000'000;
 
   struct Feed {
     uint64_t high = 0;
@@ -182,45 +189,63 @@ class Sequencer {
   struct Suspect {
     Held held;
     bool restarts;
+    bool outlived = false;  // the old numbers have gone on since
   };
 
-  static uint64_t key_of(uint32_t era, uint32_t number) { return uint64_t{era} << 32 | number; }
-  static uint32_t era_of(uint64_t key) { return static_cast<uint32_t>(key >> 32); }
-  static uint32_t number_of(uint64_t key) { return static_cast<uint32_t>(key); }
-  static uint32_t distance(uint32_t a, uint32_t b) { return a > b ? a - b : b - a; }
   static size_t cost(const Held& held) { return held.bytes.size() + sizeof(Held) + 64; }
 
   static uint32_t first_number(const books::MessageHeader& reset) {
     return std::max(reset.new_sequence, 1u);
   }
 
-  // Empty if the message fits between two eras, in one that was never heard.
-  std::optional<uint32_t> era_by_time(Origin origin, const books::MessageHeader& header) {
-    if (adrift_) return era_;
-    const Mark mark{header.sequence, header.time};
-    uint32_t era = era_ - static_cast<uint32_t>(past_.size());
-    for (auto& [end, next_first] : past_) {
-      if (mark.time < end.time) break;
-      if (mark.time <= next_first.time) {
-        const bool is_reset = header.type == books::MessageType::kSequenceReset;
-        const bool not_old = mark.time > end.time && mark.number <= end.number && !is_reset;
-        const bool not_new = mark.time < next_first.time && mark.number >= next_first.number;
-        if (not_old && not_new) return {};
-        // SendingTime counts milliseconds, so around the reset the nearer number may decide.
-        const uint32_t rival =
-            era + 1 == era_ && mark.time == high_.time ? high_.number : next_first.number;
-        const bool nearer = distance(mark.number, end.number) < distance(mark.number, rival);
-        const bool feed_is_behind = origin != kReplayer && mark.number <= end.number &&
-                                    feeds_[origin].high < key_of(era, mark.number);
-        if (is_reset || not_new || ((nearer || feed_is_behind) && !not_old)) {
-          if (mark.number > end.number) end = mark;
-          break;
-        }
-        if (mark.number < next_first.number) next_first = mark;
-      }
-      ++era;
+  void start_at(const books::MessageHeader& header, int64_t now) {
+    first_ = high_ = {header.sequence, header.time};
+    high_received_ = now;
+  }
+
+  std::optional<uint32_t> place(Origin origin, const books::MessageHeader& header) {
+    if (origin != kReplayer) return eras_.place(header, high_, feeds_[origin].high);
+    // It has nothing from before a reset (§4.2.8), so what it was asked for is of the newest era.
+    const bool asked = key_of(eras_.newest(), header.sequence) == next_ && header.time >= began_;
+    return asked ? eras_.newest() : eras_.place(header, high_, UINT64_MAX);
+  }
+
+  // A message is sent no later than any with a higher number.
+  int64_t deadline_of(uint64_t key) const {
+    const auto above = held_.upper_bound(key);
+    return above == held_.end() ? high_.time : std::min(high_.time, above->second.header.time);
+  }
+
+  bool is_too_far(const books::MessageHeader& header, int64_t now) const {
+    const uint32_t jump = header.sequence - high_.number;
+    const bool from_the_future = header.time - high_.time > now - high_received_ + kEarly;
+    return jump > limits_.trusted_jump || (jump > kNear && from_the_future);
+  }
+
+  // Nothing has followed the first message, so it may be the one that is the stray.
+  bool disputes_first(const books::MessageHeader& header) const {
+    return eras_.newest() == 0 && high_.number == first_.number && header.time < first_.time &&
+           distance(header.sequence, first_.number) > limits_.trusted_jump;
+  }
+
+  // One message leapt ahead, but the stream goes on from where it was, with later times.
+  bool disproves_leap(const books::MessageHeader& header) const {
+    return before_leap_ && header.sequence == before_leap_->number + 1 &&
+           header.time > high_.time && high_.number - header.sequence > kNear &&
+           held_.contains(key_of(eras_.newest(), high_.number));
+  }
+
+  void drop_leap() {
+    drop(key_of(eras_.newest(), high_.number));
+    doubted_until_ = high_.time + kWary;
+    high_ = *std::exchange(before_leap_, std::nullopt);
+  }
+
+  void drop(uint64_t key) {
+    held_bytes_ -= cost(held_.extract(key).mapped());
+    for (Feed& feed : feeds_) {
+      if (feed.high == key) feed = {};
     }
-    return era;
   }
 
   void count(Origin origin, uint64_t key) {
@@ -236,37 +261,51 @@ class Sequencer {
   }
 
   // Follows the newest era's highest message.
-  void note(const books::MessageHeader& header) {
-    if (header.sequence >= high_.number) {
+  void note(const books::MessageHeader& header, int64_t received) {
+    if (header.sequence > high_.number) {
+      before_leap_.reset();
+      if (header.sequence - high_.number > kNear) before_leap_ = high_;
       high_ = {header.sequence, header.time};
-      if (suspect_ && header.time > suspect_->held.header.time) suspect_.reset();
+      high_received_ = received;
+      if (suspect_) outlive_suspect();
+    } else if (before_leap_ && header.sequence == before_leap_->number + 1) {
+      before_leap_ = {header.sequence, header.time};
     }
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
-      begin_era({first_number(header) - 1, header.time});
+      begin_era({first_number(header) - 1, header.time}, header.sequence == high_.number);
       if (suspect_) explain_suspect();
     }
+  }
+
+  [[gnu::noinline]] void outlive_suspect() {
+    suspect_->outlived = true;
+    if (suspect_->restarts) doubted_until_ = high_.time + kWary;
+    const Held& odd = suspect_->held;
+    if (high_.time > odd.header.time || high_received_ - odd.received > kDoubtLife)
+      suspect_.reset();
   }
 
   // The reset has come, and the odd message may only have overtaken it.
   [[gnu::noinline]] void explain_suspect() {
     Suspect odd = *std::exchange(suspect_, std::nullopt);
     if (!odd.restarts || odd.held.header.time < high_.time) return;
-    const uint64_t key = key_of(era_, odd.held.header.sequence);
+    const uint64_t key = key_of(eras_.newest(), odd.held.header.sequence);
     count(odd.held.origin, key);
     hold(key, std::move(odd.held));
   }
 
-  void begin_era(Mark first) {
-    past_.push_back({high_, first});
-    if (past_.size() > kErasRemembered) past_.pop_front();
-    ++era_;
+  void begin_era(Mark first, bool closed) {
+    eras_.begin(high_, closed, first);
+    before_leap_.reset();
+    began_ = first.time;
+    doubted_until_ = 0;
     high_ = first;
     wary_until_ = first.time + kWary;
   }
 
   void hold(uint64_t key, Held held) {
     if (held_.empty()) waiting_since_ = held.received;
-    if (era_of(key) == era_) note(held.header);
+    if (era_of(key) == eras_.newest()) note(held.header, held.received);
     const size_t bytes = cost(held);
     if (held_.emplace(key, std::move(held)).second) held_bytes_ += bytes;
   }
@@ -283,8 +322,15 @@ class Sequencer {
   bool bears_out_restart(const books::MessageHeader& header) const {
     if (!suspect_ || !suspect_->restarts) return false;
     const books::MessageHeader& odd = suspect_->held.header;
-    return header.time >= odd.time && header.sequence > odd.sequence &&
-           header.sequence - odd.sequence <= limits_.trusted_jump;
+    if (header.time < odd.time || header.sequence <= odd.sequence) return false;
+    const uint32_t step = header.sequence - odd.sequence;
+    const bool fits_the_old = suspect_->outlived || header.sequence <= high_.number + 1;
+    return step <= (fits_the_old ? kNear : limits_.trusted_jump);
+  }
+
+  bool agree(const books::MessageHeader& a, const books::MessageHeader& b) const {
+    const bool in_order = a.sequence < b.sequence ? a.time <= b.time : a.time >= b.time;
+    return in_order && distance(a.sequence, b.sequence) <= limits_.trusted_jump;
   }
 
   // One odd number may be corrupt or forged. Two that agree are believed.
@@ -294,40 +340,50 @@ class Sequencer {
       // A reset that is out of turn stands in for the end of its era.
       suspect_.reset();
       high_.time = header.time;
-      hold(key_of(era_, high_.number + 1), std::move(held));
+      hold(key_of(eras_.newest(), high_.number + 1), std::move(held));
       return Verdict::kHeld;
     }
-    if (!suspect_ || suspect_->restarts != restarts ||
-        distance(header.sequence, suspect_->held.header.sequence) > limits_.trusted_jump) {
+    if (!suspect_ || suspect_->restarts != restarts || !agree(header, suspect_->held.header)) {
       suspect_ = Suspect{std::move(held), restarts};
       return Verdict::kHeld;
     }
     if (header.sequence == suspect_->held.header.sequence) return Verdict::kRepeat;
     confirm();
-    count(held.origin, key_of(era_, header.sequence));
-    hold(key_of(era_, header.sequence), std::move(held));
+    count(held.origin, key_of(eras_.newest(), header.sequence));
+    hold(key_of(eras_.newest(), header.sequence), std::move(held));
     return Verdict::kHeld;
   }
 
   void confirm() {
     Suspect believed = *std::exchange(suspect_, std::nullopt);
     const books::MessageHeader header = believed.held.header;
-    if (believed.restarts) begin_era({header.sequence, header.time});
-    if (std::exchange(adrift_, false)) past_.clear();  // their times misled us
-    count(believed.held.origin, key_of(era_, header.sequence));
-    hold(key_of(era_, header.sequence), std::move(believed.held));
+    const bool first_was_stray = disputes_first(header);
+    if (first_was_stray && next_ == 0) {
+      drop(key_of(0, first_.number));
+      start_at(header, believed.held.received);
+      if (header.sequence == 1) next_ = key_of(0, 1);
+    } else if (believed.restarts || first_was_stray) {
+      begin_era({header.sequence, header.time}, false);
+    }
+    if (std::exchange(adrift_, false) || first_was_stray) eras_.forget();  // their times misled us
+    count(believed.held.origin, key_of(eras_.newest(), header.sequence));
+    hold(key_of(eras_.newest(), header.sequence), std::move(believed.held));
   }
 
   SequenceLimits limits_;
   uint64_t next_ = 0;  // 0 until the first number is chosen
-  uint32_t era_ = 0;   // the newest
-  Mark high_;          // of the newest era
+  Eras eras_;
+  Mark first_;  // the first that was heard
+  Mark high_;   // of the newest era
+  int64_t high_received_ = 0;
+  std::optional<Mark> before_leap_;  // where the stream stands, if `high_` alone is far ahead
+  int64_t began_ = 0;                // the newest era
+  int64_t doubted_until_ = 0;
   int64_t wary_until_ = 0;
   std::array<Feed, 3> feeds_;
   std::map<uint64_t, Held> held_;
   size_t held_bytes_ = 0;
   int64_t waiting_since_ = 0;
-  std::deque<Era> past_;
   std::optional<Suspect> suspect_;
   bool adrift_ = false;
 };

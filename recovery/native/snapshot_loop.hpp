@@ -18,6 +18,8 @@ class SnapshotLoop {
     Tracked* tracked = keeper_.obtain(snapshot.security_id);
     if (tracked == nullptr) return;
     keeper_.hear_of(*tracked, snapshot.time);
+    if (snapshot.last_processed > sequencer_.highest()) ahead_at_ = snapshot.time;
+    if (sequencer_.highest() == 0 && !started_) unstarted_at_ = snapshot.time;
     census_.add(*tracked, snapshot);
     if (!tracked->delisted) {
       // The oldest is the first that the stream will reach, and the newest outlasts the most gaps.
@@ -80,6 +82,8 @@ class SnapshotLoop {
   static constexpr size_t kHeldForEach = 3;
   // How far the clocks behind the two streams may differ.
   static constexpr int64_t kClockSlack = 1'000'000'000;
+  // The slack where doubt costs only one loop or one message.
+  static constexpr int64_t kJitter = 10'000'000;
 
   bool from_before_reset(const books::Message& snapshot) const {
     return snapshot.time < reset_time_ ||
@@ -117,8 +121,9 @@ class SnapshotLoop {
     }
     if (reached < keeper_.backlog.floor()) return false;
     // Sent after our newest message, yet without it: it may follow a reset that is still to come.
-    // So may one that has it, while later messages wait to be applied.
-    const bool overtaken = reached < keeper_.applied || !sequencer_.in_step();
+    // So may one that has it, while later messages wait to be applied or are on a slow feed.
+    const bool feed_is_slow = snapshot.time <= ahead_at_ && snapshot.time > keeper_.time + kJitter;
+    const bool overtaken = reached < keeper_.applied || !sequencer_.in_step() || feed_is_slow;
     if (overtaken && snapshot.time > keeper_.time && !finishing_) {
       by_time_.emplace(snapshot.time, snapshot.security_id);
       return true;
@@ -126,6 +131,10 @@ class SnapshotLoop {
     // Sent long before the message that it claims to include: it is from before a reset.
     const bool just_reached = reached == keeper_.applied && reached > keeper_.backlog.floor();
     if (just_reached && keeper_.time - kClockSlack > snapshot.time) return false;
+    // Less will do if it also arrived before the first message: then both clocks say so.
+    const Mark first = sequencer_.first();
+    const bool came_first = snapshot.time <= unstarted_at_ && snapshot.time < first.time - kJitter;
+    if (came_first && reached >= first.number) return false;
 
     keeper_.anchored = true;
     if (!tracked.active || !tracked.wants_snapshot || reached < tracked.held_after) return false;
@@ -142,6 +151,8 @@ class SnapshotLoop {
   bool started_ = false;
   bool finishing_ = false;
   int64_t reset_time_ = -1;
+  int64_t unstarted_at_ = -1;  // when a snapshot last came before any message
+  int64_t ahead_at_ = -1;      // when a snapshot last came before the message that it includes
 };
 
 }  // namespace recovery

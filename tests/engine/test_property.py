@@ -1,7 +1,6 @@
 """Simulated days, message by message, against the simulator's own books."""
 
 from collections import defaultdict
-from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 
 from feedhandler import NO_PRICE, Action, ChannelState, Flag, Side
 from feedhandler.engine.engine import Engine
-from feedhandler.fast.tags import TradingStatus
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import TEMPLATES, Options, SimulatedChannel, default_config
 from feedhandler.simulator.compare import differences, wrong_parts
@@ -97,9 +95,7 @@ def check_a_day(kind, templates, seed, mid_session, messages=1100):
             assert not (live_for and book.state_stale)
             if book.stale:
                 continue
-            # Before the day's first phase, only a snapshot would say that the market is closed.
-            untold = not mid_session and book.status is None and true.status == TradingStatus.CLOSE
-            wrong = wrong_parts(book, replace(true, has_snapshot=False) if untold else true)
+            wrong = wrong_parts(book, true)
             assert wrong == [], f"{true.symbol} after message {simulated.last_seq}"
             assert rebuilt.sides(book.security_id) == (true.bids, true.offers)
 

@@ -9,8 +9,8 @@ from enum import Enum
 
 import click
 
-from tests.simulation.day import Day, Undecidable
-from tests.simulation.referee import Broken
+from tests.simulation.day import Day
+from tests.simulation.referee import Broken, Undecidable
 
 _PROGRESS_EVERY = 1000
 

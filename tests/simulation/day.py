@@ -16,7 +16,7 @@ from recovery.replayer import ReplayerClient
 from recovery.settings import Settings
 from tests.simulation.hearing import frames_in
 from tests.simulation.link import Link
-from tests.simulation.referee import Broken, Referee
+from tests.simulation.referee import Broken, Referee, Undecidable
 from tests.simulation.schedule import MESSAGES, schedule_of
 
 ENDPOINT = Endpoint("A", "127.0.0.1", 9100, "CLIENT", "REPLAYER")
@@ -32,10 +32,6 @@ class Outcome:
     health: ChannelHealth
     checks: int
     """How many times a valid book was held against the truth."""
-
-
-class Undecidable(Exception):
-    """The engine went wrong after a reset that nothing it was given could show: see Hearing."""
 
 
 class Day:

@@ -5,7 +5,7 @@ Each run of numbers between Sequence Resets is an era, and a message's key is (e
 
 from dataclasses import dataclass
 
-from books.events import Action
+from books.events import Action, Flag
 from feedhandler.engine.views import book_from
 from feedhandler.simulator.compare import differences, wrong_parts
 from tests.simulation.hearing import Hearing, frames_in
@@ -15,11 +15,16 @@ _COLUMNS = ["action", "kind", "ts_event", "sequence", "security_id", "order_id",
 _TRADE, _BUST, _LOST, _RESET = (
     action.value for action in (Action.TRADE, Action.BUST, Action.LOST, Action.RESET)
 )
+_STALE, _RECOVERED = Action.STALE.value, Action.RECOVERED.value
 _SEQUENCE_RESET = b"4"
 
 
 class Broken(AssertionError):
     """The engine has broken its promise."""
+
+
+class Undecidable(Exception):
+    """The engine went wrong after a reset that nothing it was given could show."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,8 @@ class Referee:
         self._earliest_era = 0
         self._position = None
         self._passed = {}
+        self._stale_at = {}
+        self._proved_at = {}
         channel.on_message = self._record
 
     def heard(self, payload):
@@ -74,7 +81,9 @@ class Referee:
             faults = {era: self._faults(valid, (era, position)) for era in eras}
             self._eras = [era for era, fault in faults.items() if not fault]
             if not self._eras:
-                raise Broken(f"after message {position}, by era: {faults}")
+                excused = any(self._only_chance_proofs(valid, (era, position)) for era in eras)
+                error = Undecidable if excused else Broken
+                raise error(f"after message {position}, by era: {faults}")
             self.checks += len(valid)
 
     def check_the_end(self):
@@ -101,18 +110,38 @@ class Referee:
             self._published.append((key, row))
 
     def _follow(self, events):
-        for action, kind, time, *row in events[_COLUMNS].tolist():
+        for flags, action, kind, time, *row in events[["flags", *_COLUMNS]].tolist():
             if action in (_TRADE, _BUST):
                 self._delivered.append((action, *row))
             elif action == _RESET and kind == _SEQUENCE_RESET:
                 self._earliest_era = min(self._eras or [self._earliest_era]) + 1
                 self._eras = None
+            elif action == _STALE:
+                self._stale_at[row[1]] = row[0]
+                self._proved_at.pop(row[1], None)
+            elif action == _RECOVERED and not flags & Flag.SNAPSHOT:
+                self._proved_at[row[1]] = row[0]
             elif action == _LOST:
+                if self.hearing.blind and self._eras:
+                    # The gap may hold a reset. Books must still be true, but of any one era.
+                    self._earliest_era, self._eras = min(self._eras), None
                 first, count = row[2], row[4]
                 # The event has the time of the message after the gap.
                 era = self._eras_by_stamp.get((first + count, time // MILLISECOND))
                 archived = era == self._channel.sequence_resets and first in self._channel.archive
                 self.losses.append(Loss(era, range(first, first + count), archived))
+
+    def _only_chance_proofs(self, copies, key):
+        """Whether each wrong book lost its Book Reset, and RptSeq then followed on (§5.2.2)."""
+        wrong = [copy[0].security_id for copy in copies if self._faults([copy], key)]
+        return all(self._proved_by_chance(security_id, key[0]) for security_id in wrong)
+
+    def _proved_by_chance(self, security_id, era):
+        if not (proved_at := self._proved_at.get(security_id)):
+            return False
+        numbers = self._stale_at[security_id], proved_at - 1, proved_at
+        truths = [self._truths.get((era, number), {}).get(security_id) for number in numbers]
+        return all(truths) and truths[0].resets < truths[1].resets == truths[2].resets
 
     def _faults(self, copies, key):
         if key not in self._truths:

@@ -2,7 +2,23 @@
 
 from books.events import Action
 from feedhandler.fast.tags import EntryType, TradingStatus
-from tests.harness import ITUB4, LOST, PETR4, VALE3, A, B, Story, bid, entry, rows, trade
+from recovery.replay_model import Replayed
+from recovery.settings import Settings
+from tests.harness import (
+    CHANNEL,
+    ITUB4,
+    LOST,
+    PETR4,
+    TICK,
+    VALE3,
+    A,
+    B,
+    Story,
+    bid,
+    entry,
+    rows,
+    trade,
+)
 
 
 def beat(story, times, **how):
@@ -150,3 +166,125 @@ def test_one_that_was_taken_for_idle_wants_its_state_when_it_is_sent_again():
     assert not story.book().state_stale
     resend(story)
     check_that_the_state_waits_for_a_snapshot(story)
+
+
+def test_a_snapshot_that_is_ahead_of_a_slow_feed_may_be_from_after_its_reset():
+    story = Story().start()
+    story.sequence_reset()
+    slow = beat(story, 2, on=LOST)
+    story.wait(0.1)
+    slow.append(story.sequence_reset(on=LOST))
+    slow += [story.update(bid("10.58", 100, 1), on=LOST), story.heartbeat(on=LOST)]
+    story.snapshot(bid("10.58", 100, 1))  # as of the second 2
+    for sent in slow[:3]:
+        story.deliver(sent, on=B)
+        assert story.book().stale
+    for sent in [*slow[3:], story.heartbeat(on=LOST)]:
+        story.deliver(sent, on=B)
+    assert not story.book().stale
+    assert story.orders() == rows(("10.58", 100, 1))
+
+
+def test_a_new_1_in_the_millisecond_of_the_old_numbers_is_not_their_beginning():
+    story = Story()
+    story.sequence = 152
+    beat(story, 3)
+    story.now -= 2 * TICK
+    story.sequence_reset(on=LOST)
+    beat(story, 3)
+    story.wait(2)
+    health = story.health()
+    assert (health.sequence_resets, health.lost, health.last_seq) == (1, 0, 3)
+
+
+def test_a_message_with_the_resets_number_and_millisecond_is_a_new_one():
+    story = Story().start()
+    story.sequence_reset()  # the old 2
+    story.now -= TICK
+    story.heartbeat()
+    story.now -= TICK
+    story.update(trade("10.58", 100, 10))
+    assert len(story.events(Action.TRADE)) == 1
+
+
+def test_a_slow_feed_does_not_go_on_from_a_first_message_that_followed_a_reset():
+    story = Story()
+    old = [story.update(trade("10.58", 100, 10 * n), on=LOST) for n in range(1, 4)]
+    story.sequence_reset(on=LOST)
+    story.heartbeat(on=A)
+    for sent in old:
+        story.deliver(sent, on=B)
+    assert story.health().last_seq == 1
+    assert len(story.events(Action.TRADE)) == 0
+
+
+def test_a_snapshot_sent_before_the_first_message_cannot_include_it():
+    story = Story()
+    story.define(PETR4)
+    story.update(bid("10.58", 100, 1), on=LOST)
+    story.heartbeat(on=LOST)
+    story.snapshot(bid("10.58", 100, 1), total=2)
+    story.wait(0.1)
+    story.sequence_reset(on=LOST)
+    beat(story, 3)
+    assert story.book().stale
+
+
+def test_rpt_seq_proves_nothing_once_another_book_is_being_sent_again():
+    story = Story().start(PETR4, VALE3)
+    story.update(bid("10.58", 100, 1, of=VALE3))
+    story.update(entry(EntryType.EMPTY_BOOK, of=0, rpt_seq=None), on=LOST)  # a Channel Reset
+    story.update(entry(EntryType.EMPTY_BOOK, of=VALE3, rpt_seq=1), on=LOST)
+    resend(story)
+    story.update(bid("10.57", 100, 2, of=VALE3))  # RptSeq 2, by chance
+    story.wait(1)
+    assert story.book(VALE3).stale
+
+
+def test_a_replayed_message_that_breaks_rpt_seq_is_from_after_a_lost_reset():
+    story = Story().start(PETR4, VALE3)
+    story.update(trade("10.58", 100, 10))
+    story.sequence_reset(on=LOST)
+    story.heartbeat(on=LOST)
+    story.update(bid("10.58", 100, 1), bid("10.58", 100, 2, of=VALE3), on=LOST)
+    missing = story.update(bid("10.57", 100, 3), on=LOST)  # 3, which looks like a hole
+    story.heartbeat()
+    story.engine.channels[CHANNEL].take(Replayed(CHANNEL, missing.sequence, missing.message))
+    assert story.health().sequence_resets == 1
+    assert story.book(VALE3).stale
+
+
+def test_a_proof_by_chance_is_put_right_by_the_books_snapshot():
+    story = Story().start()
+    story.update(bid("10.58", 100, 1))
+    story.update(entry(EntryType.EMPTY_BOOK, rpt_seq=1), on=LOST)
+    story.update(bid("10.57", 100, 2))  # RptSeq 2, as if nothing were lost
+    story.wait(1)
+    story.snapshot(bid("10.57", 100, 2))
+    assert not story.book().stale
+    assert story.orders() == rows(("10.57", 100, 2))
+
+
+def test_odd_messages_from_two_eras_do_not_confirm_each_other():
+    story = Story().start()
+    beat(story, 20)
+    story.sequence_reset(on=LOST)
+    beat(story, 5, on=LOST)
+    story.heartbeat(on=A)
+    story.sequence_reset(on=LOST)
+    new = [story.update(trade("10.58", 100, 10 * n), on=A) for n in range(1, 4)]
+    for sent in new:
+        story.deliver(sent, on=B)
+    story.wait(2)
+    assert story.events(Action.TRADE)["order_id"].tolist() == [10, 20, 30]
+
+
+def test_a_slow_feeds_repeats_behind_a_long_gap_are_no_reset():
+    story = Story(settings=Settings(silence=2, feed_wait=4)).start()
+    story.heartbeat(on=LOST)
+    held = beat(story, 80, on=A)
+    story.wait(1.5)
+    for sent in held:
+        story.deliver(sent, on=B)
+    story.wait(5)
+    assert (story.health().sequence_resets, story.health().last_seq) == (0, 82)

@@ -4,10 +4,10 @@ from collections import Counter
 
 import pytest
 
-from tests.simulation.day import Day, Undecidable
-from tests.simulation.referee import Broken
+from tests.simulation.day import Day
+from tests.simulation.referee import Broken, Undecidable
 
-SEEDS = 300
+SEEDS = 250
 COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved")
 
 

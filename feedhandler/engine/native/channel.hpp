@@ -201,6 +201,8 @@ class Channel {
         [[unlikely]] {
       return malformed("the frame's sequence number is not the message's");
     }
+    if (verdict == Verdict::kNext && sequencer.predates_start(*message)) [[unlikely]]
+      verdict = Verdict::kExamine;
     if (verdict == Verdict::kNext && message->type == books::MessageType::kIncremental &&
         !keeper.silent() && started_ && !sequencer.waiting()) [[likely]] {
       return defer(origin, *message);
@@ -210,7 +212,9 @@ class Channel {
       books::MessageHeader header = *message;
       header.sequence = sequence;
       verdict = sequencer.admit(origin, header, bytes, datagram_->time);
-      if (verdict == Verdict::kRepeat && keeper.silent() && ++misplaced_ % kAdriftAfter == 0) {
+      // Behind a gap, a slow feed's repeats are no sign of that.
+      const bool stuck = keeper.silent() && !sequencer.waiting();
+      if (verdict == Verdict::kRepeat && stuck && ++misplaced_ % kAdriftAfter == 0) {
         sequencer.cast_adrift();
       }
     }
@@ -230,7 +234,7 @@ class Channel {
       keeper.prefetch(entry);
     }
     flush();
-    sequencer.advance(origin, message);
+    sequencer.advance(origin, message, datagram_->time);
     reader_.trade_with(deferred_);
     deferred_at_ = datagram_->time;
   }
@@ -250,34 +254,36 @@ class Channel {
     const int64_t time = sequencer.resume_time();
     const bool restarted = sequencer.skip();
     if (restarted) {
-      restart(time);
+      restart(time, before_next());
     } else if (gap.kind != recovery::Gap::Kind::kStart) {
       const uint32_t count = sequencer.next_number() - gap.first;
       counters.lost += count;
       books::Event& event = log_.add(books::Action::kLost, 0, time);
       event.order_id = gap.first;
       event.size = count;
-      lose(books::Staleness::kGap, time);
+      lose(books::Staleness::kGap, time, before_next());
     }
     log_.end_message();
     drain();
   }
 
-  // Nothing before the sequencer's next message can be relied on.
-  void lose(books::Staleness reason, int64_t time) {
+  uint32_t before_next() const { return std::max(sequencer.next_number(), 1u) - 1; }
+
+  // Nothing up to message `floor` can be relied on.
+  void lose(books::Staleness reason, int64_t time, uint32_t floor) {
     keeper.time = time;
-    keeper.lose(reason, std::max(sequencer.next_number(), 1u) - 1);
+    keeper.lose(reason, floor);
     log_.context.sequence = keeper.applied;
     snapshots_.recount();
     listings_.refresh(time);
     snapshots_.catch_up();
   }
 
-  void restart(int64_t time) {
+  void restart(int64_t time, uint32_t floor) {
     ++counters.sequence_resets;
     log_.add(books::Action::kReset, 0, time).kind = '4';
     snapshots_.renumbered(time);
-    lose(books::Staleness::kSequenceReset, time);
+    lose(books::Staleness::kSequenceReset, time, floor);
   }
 
   void apply(recovery::Origin origin, const books::Message& message, sources::Bytes bytes,
@@ -286,7 +292,7 @@ class Channel {
     if (!started_ || keeper.silent()) [[unlikely]]
       wake(message.time);
     const uint32_t number = sequencer.next_number();
-    sequencer.advance(origin, message);
+    sequencer.advance(origin, message, received);
     take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, bytes,
          received);
   }
@@ -309,6 +315,8 @@ class Channel {
     } else {
       apply_other(message, bytes);
     }
+    if (keeper.rpt_seq_broke) [[unlikely]]
+      suspect_restart(flags);
     if (snapshots_.waiting() || keeper.backlog.size() != 0) [[unlikely]]
       follow_up();
     if (keeper.counters.refused_instruments != refusals_told_) [[unlikely]]
@@ -319,7 +327,14 @@ class Channel {
   [[gnu::noinline]] void wake(int64_t time) {
     misplaced_ = 0;
     if (std::exchange(started_, true)) return keeper.set_silent(false);
-    lose(books::Staleness::kStarting, time);
+    lose(books::Staleness::kStarting, time, before_next());
+  }
+
+  // A break in RptSeq is one book's trouble, unless the message may be from after a lost reset.
+  [[gnu::noinline]] void suspect_restart(uint8_t flags) {
+    keeper.rpt_seq_broke = false;
+    if (!(flags & books::kFlagReplayed) && !sequencer.doubted_lately()) return;
+    restart(keeper.time, keeper.applied);
   }
 
   [[gnu::noinline]] void follow_up() {
@@ -348,7 +363,7 @@ class Channel {
       case books::MessageType::kHeartbeat:
         return;
       case books::MessageType::kSequenceReset:
-        return restart(message.time);
+        return restart(message.time, before_next());
       case books::MessageType::kSecurityList:
         return listings_.from_increment(message, bytes);
       case books::MessageType::kStatus: {
