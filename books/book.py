@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from books.events import Side, StaleReason
+from books.ladder import ladder_html
 from books.statistics import (
     ELECTRONIC,
     THEORETICAL,
@@ -21,7 +22,7 @@ from books.statistics import (
     Trade,
     read_details,
 )
-from books.units import to_price
+from books.units import NO_PRICE, PRICE_EXPONENT, to_decimal, to_price
 
 LEVEL: Final = np.dtype([("price", "<i8"), ("size", "<i8"), ("orders", "<i8")])
 ORDER: Final = np.dtype(
@@ -93,7 +94,9 @@ class Book:
 
     @property
     def stale(self) -> bool:
-        """Whether the book may differ from the exchange's. It then holds what was last known."""
+        """Whether the book may differ from the exchange's. It then holds what was last known,
+        and all its answers are about that.
+        """
         return self.stale_reason is not None
 
     @cached_property
@@ -115,6 +118,50 @@ class Book:
     def best_offer(self) -> Level | None:
         """The best level to sell that has a price."""
         return self._best(True)
+
+    @property
+    def mid(self) -> Decimal | None:
+        """Halfway between the best prices, or None if a side has none."""
+        best = self._best_prices()
+        return best and to_decimal(5 * (best[0] + best[1]), PRICE_EXPONENT - 1)
+
+    @property
+    def spread(self) -> Decimal | None:
+        """The best offer less the best bid, or None. In an auction it can be negative."""
+        best = self._best_prices()
+        return best and to_decimal(best[1] - best[0], PRICE_EXPONENT)
+
+    def quantity_ahead(self, order_id: int | str) -> int | None:
+        """How much has priority over an order, at its own price and at better ones.
+
+        The id is the SecondaryOrderID (tag 198) of the trader's execution reports. None means that
+        the book shows no such order, as a book with a ``depth`` never does.
+        """
+        for offers in (False, True):
+            rows = self._contents.orders(offers)
+            found = np.flatnonzero(rows["order_id"] == int(order_id))
+            if len(found):
+                return int(rows["size"][: found[0]].sum())
+        return None
+
+    def average_price(self, side: Side, size: int) -> Decimal | None:
+        """The average price of the best ``size`` on a side: ``Side.OFFER`` for the cost of buying.
+
+        None if the side shows less than that with a price. A quotient that never ends is rounded
+        to the decimal context's precision.
+        """
+        if size <= 0:
+            raise ValueError(f"The size is {size}. Give a quantity above 0.")
+        left, cost = int(size), 0
+        for price, resting, _ in self._contents.levels(_is_offer(side)).tolist():
+            if price == NO_PRICE:
+                continue
+            taken = min(left, resting)
+            cost += price * taken
+            left -= taken
+            if not left:
+                return to_decimal(cost, PRICE_EXPONENT) / int(size)
+        return None
 
     def orders(self, side: Side) -> tuple[Order, ...]:
         """One side's orders in priority. A book with a ``depth`` has only levels, so none."""
@@ -171,9 +218,17 @@ class Book:
         warning = f" STALE ({self.stale_reason.name.lower()})" if self.stale_reason else ""
         return f"<Book {self.symbol or self.security_id!r}{warning}: {quotes[0]} / {quotes[1]}>"
 
+    def _repr_html_(self) -> str:
+        return ladder_html(self)
+
     def _best(self, offers: bool) -> Level | None:
         top = _levels(self._contents.levels(offers)[:2])
         return next((level for level in top if level.price is not None), None)
+
+    def _best_prices(self) -> tuple[int, int] | None:
+        tops = (self._contents.levels(offers)["price"][:2] for offers in (False, True))
+        bids, offers = (prices[prices != NO_PRICE] for prices in tops)
+        return (int(bids[0]), int(offers[0])) if len(bids) and len(offers) else None
 
     def _price_of(self, kind: StatisticKind, variant: int = 0) -> Decimal | None:
         statistic = self.statistic(kind, variant)

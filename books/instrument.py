@@ -6,6 +6,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import TypeAlias
 
+from books.ladder import news_html
+
 Fields: TypeAlias = Mapping[int, "int | Decimal | str | Sequence[Fields]"]
 
 
@@ -45,3 +47,6 @@ class News:
     url: str | None
     security_ids: tuple[int, ...]
     fields: Fields = field(repr=False, hash=False)
+
+    def _repr_html_(self) -> str:
+        return news_html(self)

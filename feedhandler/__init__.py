@@ -11,6 +11,8 @@ from books.units import NO_PRICE, PRICE_SCALE
 from feedhandler.engine.health import ChannelHealth, FeedHealth
 from feedhandler.errors import ConfigError, DataError, FeedHandlerError, UsageError
 from feedhandler.feed import Feed, connect
+from feedhandler.notebook.charts import plot_depth
+from feedhandler.notebook.sample import sample_day
 from feedhandler.outputs.reader import EventReader, MissedEventsWarning
 from feedhandler.shared_feed import SharedFeed, attach
 from feedhandler.research.day import Day, open
@@ -52,4 +54,6 @@ __all__ = [
     "attach",
     "connect",
     "open",
+    "plot_depth",
+    "sample_day",
 ]

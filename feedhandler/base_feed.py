@@ -13,6 +13,7 @@ from feedhandler import _core
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.errors import UsageError
+from feedhandler.notebook.live_ladder import LiveLadder
 from feedhandler.outputs.reader import EventReader
 from recovery.model import ChannelState
 
@@ -23,6 +24,7 @@ _STARTING = (ChannelState.WAITING, ChannelState.SYNCHRONISING)
 class BaseFeed(ABC):
     def __init__(self, ring: _core.Ring) -> None:
         self._ring = ring
+        self._ladders: list[LiveLadder] = []
 
     @property
     @abstractmethod
@@ -64,6 +66,24 @@ class BaseFeed(ABC):
             may_wait = self._starting() and time.monotonic() < end
             if may_wait:
                 time.sleep(POLL)
+
+    def ladder(
+        self,
+        symbol: str | int,
+        channel: str | int | None = None,
+        *,
+        levels: int = 10,
+        every: str | float = 0.25,
+    ) -> None:
+        """Shows a book in Jupyter, and redraws it in the background ``every`` so many seconds.
+
+        It stops, marked stale, when the feed is closed or dropped or the cell is run again.
+        """
+        ladder = LiveLadder(self, symbol, channel, levels, every)
+        for older in list(filter(ladder.replaces, self._ladders)):
+            older.stop()
+            self._ladders.remove(older)
+        self._ladders.append(ladder)
 
     def books(self) -> list[Book]:
         """Every book, by channel and security id."""

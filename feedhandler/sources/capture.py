@@ -14,7 +14,7 @@ from typing import Self, TypeAlias
 from feedhandler import _core
 from feedhandler.errors import DataError
 from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
-from feedhandler.sources.files import READ_ERRORS, expand, open_plain, unreadable
+from feedhandler.sources.files import READ_ERRORS, decompressed, expand, size_of, unreadable
 
 logger = logging.getLogger(__name__)
 
@@ -92,6 +92,13 @@ class Capture:
             self.fill()
         return None
 
+    def share_read(self) -> float | None:
+        """How much of the files is read, from 0 to 1. None if that can't be told, as of a pipe."""
+        sizes = [size_of(path) for chain in self._chains for path in chain.files]
+        if None in sizes or not any(sizes):
+            return None
+        return 1 - sum(chain.unread() for chain in self._chains) / sum(filter(None, sizes))
+
     def place(self, file: int, packet: int) -> str:
         return f"{self._names[file]}, packet {packet}"
 
@@ -156,7 +163,9 @@ class _Chain:
         faults: list[str],
     ) -> None:
         self._reader = reader
+        self.files = paths
         self._paths = deque(paths)
+        self._on_disk: io.BufferedReader | None = None
         self._names = names
         self._sizes = sizes
         self._faults = faults
@@ -174,6 +183,13 @@ class _Chain:
             self._abandon(self._reader.fault)
         else:
             self._read(self._stream)
+
+    def unread(self) -> int:
+        """Bytes on disk, so before any decompression."""
+        left = sum(size_of(path) or 0 for path in self._paths)
+        if self._on_disk and not self._on_disk.closed:
+            left += os.fstat(self._on_disk.fileno()).st_size - self._on_disk.tell()
+        return left
 
     def close(self) -> None:
         self._stream = None
@@ -207,7 +223,8 @@ class _Chain:
         path = self._paths.popleft()
         self._name = str(path)
         try:
-            stream = open_plain(path, self._open_files)
+            self._on_disk = self._open_files.enter_context(path.open("rb"))
+            stream = decompressed(self._on_disk, self._open_files)
             start = stream.read(_FRAME_HEADER)
         except READ_ERRORS as error:
             raise unreadable(path, error) from None

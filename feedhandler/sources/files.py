@@ -33,8 +33,12 @@ def expand(paths: Iterable[Path]) -> Iterator[Path]:
         yield from found
 
 
-def open_plain(path: Path, open_files: ExitStack) -> io.BufferedIOBase:
-    file = open_files.enter_context(path.open("rb"))
+def size_of(path: Path) -> int | None:
+    """None for a pipe, or a file that is missing."""
+    return path.stat().st_size if path.is_file() else None
+
+
+def decompressed(file: io.BufferedReader, open_files: ExitStack) -> io.BufferedIOBase:
     start = file.peek(4)
     if start.startswith(_GZIP_MAGIC):
         return open_files.enter_context(gzip.GzipFile(fileobj=file))

@@ -1,0 +1,1 @@
+"""Charts, the live ladder and the sample day."""

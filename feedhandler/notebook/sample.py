@@ -1,0 +1,85 @@
+"""A made-up day, for those who have no B3 data at hand."""
+
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+
+from feedhandler.config.model import Channel
+from feedhandler.errors import UsageError
+from feedhandler.fast.templates import load_templates
+from feedhandler.outputs.pcap import PcapWriter
+from feedhandler.research.day import Day, open
+from feedhandler.sources.capture import PathLike
+
+_CAPTURE, _CHANNELS, _TEMPLATES = "sample.pcap", "sample-channels.xml", "sample-templates.xml"
+_LONGEST = 480  # minutes
+_OUTAGE_AT, _OUTAGE_SECONDS = 0.7, 3
+
+
+def sample_day(
+    folder: PathLike | None = None, *, minutes: float = 30, seed: int = 0, outage: bool = True
+) -> Day:
+    """Simulates PETR4, WINZ26 and VALE3 on an order channel, and opens the capture.
+
+    With ``outage``, both feeds are lost once for a few seconds, so the books are stale for a while.
+    A ``folder`` keeps sample.pcap, sample-channels.xml and sample-templates.xml, replacing any.
+    """
+    if not 1 <= minutes <= _LONGEST:
+        raise UsageError(f"minutes is {minutes}. Give 1 to {_LONGEST}.")
+    if folder is not None:
+        return _make(Path(folder), minutes, seed, outage)
+    scratch = tempfile.TemporaryDirectory(prefix="feedhandler-sample-")
+    day = _make(Path(scratch.name), minutes, seed, outage)
+    weakref.finalize(day, scratch.cleanup)
+    return day
+
+
+def _make(folder: Path, minutes: float, seed: int, outage: bool) -> Day:
+    # The simulator is large, and most programs never need it.
+    from feedhandler.simulator import TEMPLATES, Options, default_config
+    from feedhandler.simulator.trending import TrendingChannel
+
+    channel = default_config().channels[0]
+    options = Options(
+        instruments=3,
+        depth=120,
+        levels=30,
+        rate=10,
+        event_rate=0.001,
+        loop_interval=30,
+        loop_rate=1000,
+        keep_trades=False,
+    )
+    exchange = TrendingChannel(channel, load_templates(TEMPLATES), seed, options)
+    start, seconds = exchange.now, round(minutes * 60)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(TEMPLATES, folder / _TEMPLATES)
+        (folder / _CHANNELS).write_text(_channel_file(channel))
+        with PcapWriter(folder / _CAPTURE) as capture:
+            for second in range(1, seconds + 1):
+                if outage and second == round(seconds * _OUTAGE_AT):
+                    exchange.silence(_OUTAGE_SECONDS, trading=True)
+                for time, connection, payload in exchange.advance_to(start + second * 10**9):
+                    capture.write(time, connection.ip, connection.port, payload)
+    except OSError as error:
+        raise UsageError(f"{folder}: {error.strerror}. Choose a folder to write in.") from None
+    return open(folder / _CAPTURE, folder / _CHANNELS)
+
+
+def _channel_file(channel: Channel) -> str:
+    connections = "".join(
+        f'      <connection interface="{each.interface}">\n'
+        f'        <type feed-type="{each.stream.value}"/><feed>{each.feed.value}</feed>\n'
+        f"        <ip>{each.ip}</ip><port>{each.port}</port>\n"
+        "      </connection>\n"
+        for each in channel.connections
+    )
+    return (
+        f'<configuration templates="{_TEMPLATES}">\n'
+        f'  <channel id="{channel.id}" book="{channel.book.value}">\n'
+        f"    <connections>\n{connections}    </connections>\n"
+        "  </channel>\n"
+        "</configuration>\n"
+    )
