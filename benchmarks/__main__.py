@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import throughput
+from benchmarks import applying, research, throughput
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
 from feedhandler.simulator import TEMPLATES
@@ -27,6 +27,8 @@ def main(
     outside = Peer(peer) if peer else None
     day = simulated_day(templates, cache, messages)
     throughput.simulated(day, outside, rounds)
+    applying.order_events(day, rounds)
+    research.compare(day, rounds)
     if frames:
         throughput.real(frames, day.templates, outside, rounds)
 

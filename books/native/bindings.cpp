@@ -1,6 +1,7 @@
 #include <nanobind/ndarray.h>
 
 #include "books/native/depth.hpp"
+#include "books/native/picker.hpp"
 #include "feedhandler/native/module.hpp"
 
 namespace books {
@@ -64,7 +65,34 @@ struct Tracker : Follower {
   }
 };
 
+using Cells = nb::ndarray<uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Places = nb::ndarray<int32_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+// `targets` has rows of (offset, width, cells).
+size_t pick(Picker& picker, const Buffer& buffer, const Places& places, const nb::list& targets) {
+  const std::span<const Event> events = events_of(buffer);
+  bool fits = places.size() >= events.size();
+  std::vector<Picker::Column> columns;
+  for (const nb::handle target : targets) {
+    const auto offset = nb::cast<uint8_t>(target[0]);
+    const auto width = nb::cast<uint8_t>(target[1]);
+    const auto cells = nb::cast<Cells>(target[2], false);
+    fits &= size_t{offset} + width <= sizeof(Event) && cells.size() >= events.size() * width;
+    columns.push_back({offset, width, cells.data()});
+  }
+  if (!fits) throw nb::value_error("a column has no room for these events");
+  return picker.take(events, places.data(), columns);
+}
+
 void bind_research(nb::module_& module) {
+  nb::class_<Picker>(module, "Picker")
+      .def("__init__",
+           [](Picker* self, const nb::bytes& actions, int64_t start, int64_t end) {
+             new (self) Picker({actions.c_str(), actions.size()}, start, end);
+           })
+      .def("add_instrument", &Picker::add_instrument)
+      .def("take", &pick);
+
   nb::class_<Tracker>(module, "Follower")
       .def(nb::init<>())
       .def_ro("sequence", &Tracker::sequence)

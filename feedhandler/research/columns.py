@@ -14,6 +14,8 @@ from feedhandler.extras import require
 Array: TypeAlias = npt.NDArray[Any]
 Prices: TypeAlias = Literal["float", "decimal", "fixed"]
 
+_PIECE = 1 << 13
+
 
 class Column(Protocol):
     def to_numpy(self, prices: Prices) -> Array: ...
@@ -73,7 +75,9 @@ class Price:
     def to_numpy(self, prices: Prices) -> Array:
         if prices != "float":
             return self.values
-        return np.where(self.values == NO_PRICE, np.nan, self.values / PRICE_SCALE)
+        floats = self.values / PRICE_SCALE
+        floats[self.values == NO_PRICE] = np.nan
+        return floats
 
     def to_arrow(self, prices: Prices) -> Any:
         plain = Plain(self.to_numpy(prices), self.values == NO_PRICE).to_arrow(prices)
@@ -143,6 +147,43 @@ class Text:
 
 def letters(column: Array, names: Mapping[bytes, str]) -> Labels:
     """A column of one-byte codes as the names that they stand for."""
-    places = np.full(256, -1, np.int32)
+    places = np.full(256, -1, np.int8)
     places[[ord(letter) for letter in names]] = np.arange(len(names))
-    return Labels(places[column.view(np.uint8)], list(names.values()))
+    return Labels(look_up(places, column.view(np.uint8)), list(names.values()))
+
+
+def look_up(values: Array, places: Array) -> Array:
+    """``values[places]`` in pieces, since NumPy first widens all the places to 8 bytes."""
+    found = np.empty(len(places), values.dtype)
+    for start in range(0, len(places), _PIECE):
+        piece = slice(start, start + _PIECE)
+        values.take(places[piece], out=found[piece], mode="clip")
+    return found
+
+
+def to_pandas(column: Column, prices: Prices) -> Any:
+    """What the way through Arrow gives, but sharing the column's memory where pandas can."""
+    pandas = require("pandas")
+    match column:
+        case Plain(values, absent) if absent is None or not absent.any():
+            return values
+        case Plain(values, absent) if values.dtype.kind in "iu":
+            return pandas.arrays.IntegerArray(values, absent)
+        case Times(values):
+            known = values if values.all() else column.to_numpy(prices).view(np.int64)
+            return pandas.DatetimeIndex(known, dtype="datetime64[ns, UTC]", copy=False).array
+        case Price() if prices == "float":
+            return column.to_numpy(prices)
+        case Labels(codes, names):
+            return pandas.Categorical.from_codes(codes, list(names))
+    return arrow_to_pandas(require("pyarrow").chunked_array([column.to_arrow(prices)]))
+
+
+def arrow_to_pandas(column: Any) -> Any:
+    pandas, arrow = require("pandas"), require("pyarrow")
+    nullable = {
+        arrow.int64(): pandas.Int64Dtype(),
+        arrow.uint64(): pandas.UInt64Dtype(),
+        arrow.uint32(): pandas.UInt32Dtype(),
+    }
+    return column.to_pandas(types_mapper=nullable.get if column.null_count else None)

@@ -16,7 +16,9 @@ from feedhandler.engine.inputs import load_inputs
 from feedhandler.errors import UsageError
 from feedhandler.notebook.heatmap import heatmap
 from feedhandler.research import reference, tables
+from feedhandler.research.backtest import to_hftbacktest
 from feedhandler.research.bars import bars
+from feedhandler.research.columns import Array
 from feedhandler.research.depth import depth
 from feedhandler.research.quality import Quality
 from feedhandler.research.statistics import statistics
@@ -81,7 +83,8 @@ class Day:
         channel: ChannelId = None,
     ) -> Table:
         """Every add, modify, cancel and clear. A snapshot appears as a clear and adds."""
-        return Table(partial(tables.orders, self._select(symbols, start, end, channel)))
+        selection = self._select(symbols, start, end, channel)
+        return Table(partial(tables.orders, selection), partial(tables.all_orders, selection))
 
     def trades(
         self,
@@ -199,12 +202,18 @@ class Day:
         span = max(chosen.start, spool.first_time), min(chosen.end, spool.last_time)
         return heatmap(self, symbol, channel, span, levels, every, ax)
 
+    def to_hftbacktest(
+        self, symbol: str | int, *, start: When = None, end: When = None, channel: ChannelId = None
+    ) -> Array:
+        """One instrument as hftbacktest's order-level events. See docs/backtesting.md."""
+        return to_hftbacktest(self._select(symbol, start, end, channel))
+
     def events(self) -> Iterator[Events]:
         """Every event of every channel in NumPy batches, as a live feed gave them."""
         return self._store.spool.batches()
 
     def close(self) -> None:
-        """Deletes the temporary file of events, which otherwise goes when the day does."""
+        """Frees the events and their temporary file, which otherwise go when the day does."""
         self._store.spool.close()
 
     def __enter__(self) -> Self:
@@ -218,7 +227,8 @@ class Day:
     def __repr__(self) -> str:
         channels = ", ".join(self._store.engine.channels)
         count = len(self._store.choose(None, None))
-        return f"<Day of {count:,} instruments on {channels}, {self.start:%F %T} to {self.end:%F %T} UTC>"
+        span = f"{self.start:%F %T} to {self.end:%F %T} UTC"
+        return f"<Day of {count:,} instruments on {channels}, {span}>"
 
     @cached_property
     def _timeline(self) -> Timeline:
@@ -246,7 +256,8 @@ def open(
 
     ``templates`` is B3's template file, unless the channel file names it. ``channel`` picks some of
     the file's channels. A long read shows its progress in a terminal or a notebook, unless
-    ``progress`` says otherwise. The events are kept in a temporary file, at 80 bytes each.
+    ``progress`` says otherwise. Events take 80 bytes each: the first 256 MiB stay in memory, and
+    the rest go to a temporary file.
     """
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
     if not paths:

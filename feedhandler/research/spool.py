@@ -1,4 +1,4 @@
-"""A day's events in a temporary file, so that the capture is decoded once and memory stays flat."""
+"""A day's events, kept so that the capture is decoded once. Beyond a limit they go to a file."""
 
 import bisect
 import os
@@ -11,22 +11,28 @@ import numpy as np
 from books.events import EVENT, Events, Flag
 from feedhandler.errors import UsageError
 
+MEMORY = 256 << 20
+_BLOCK = (32 << 20) // EVENT.itemsize  # large enough to get huge pages, which fault far less
+
 
 class Spool:
     """Batches end between messages. Time here is the latest ``ts_recv`` so far, so it never steps
     back: it says when an event could first have been known.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, memory: int = MEMORY) -> None:
+        self._room = memory // EVENT.itemsize
+        self._block: Events = np.empty(0, EVENT)
+        self._held: list[Events] = []  # the first batches
         self._file = tempfile.TemporaryFile(prefix="feedhandler-", buffering=0)  # noqa: SIM115
-        self.close = weakref.finalize(self, self._file.close)
-        self.first_time = 0
-        self._starts = [0]
+        self._close_file = weakref.finalize(self, self._file.close)
+        self.first_time = self.count = self.largest_batch = 0
+        self._starts = [0]  # in the file
         self._times = [0]  # before each batch, and after the last
 
     def __len__(self) -> int:
         """The number of batches."""
-        return len(self._starts) - 1
+        return len(self._times) - 1
 
     @property
     def last_time(self) -> int:
@@ -35,25 +41,30 @@ class Spool:
     def append(self, events: Events) -> None:
         if not len(events):
             return
-        data = memoryview(events.view(np.uint8))
-        try:
-            while data:
-                data = data[self._file.write(data) :]
-        except OSError as error:
-            raise UsageError(
-                f"The day's events don't fit in {tempfile.gettempdir()}: {error.strerror}. "
-                "Set TMPDIR to a folder with room for 80 bytes an event."
-            ) from None
+        self.count += len(events)
+        self.largest_batch = max(self.largest_batch, len(events))
+        if self.count <= self._room:
+            self._hold(events)
+        else:
+            self._write(events)
         times = events["ts_recv"]
         self.first_time = self.first_time or int(times[np.argmax(times > 0)])
-        self._starts.append(self._starts[-1] + len(events))
         self._times.append(max(self._times[-1], int(times.max())))
 
+    def close(self) -> None:
+        self._close_file()
+        self._held.clear()
+        self._block = np.empty(0, EVENT)
+
     def batch(self, number: int) -> Events:
-        events = np.empty(self._starts[number + 1] - self._starts[number], EVENT)
-        os.preadv(
-            self._file.fileno(), [events.view(np.uint8)], self._starts[number] * EVENT.itemsize
-        )
+        if self._file.closed:
+            raise UsageError("This day is closed. Read its tables before that, or open it again.")
+        if number < len(self._held):
+            return self._held[number]
+        number -= len(self._held)
+        start, end = self._starts[number : number + 2]
+        events = np.empty(end - start, EVENT)
+        os.preadv(self._file.fileno(), [events.view(np.uint8)], start * EVENT.itemsize)
         return events
 
     def batches(self, start: int = 0) -> Iterator[Events]:
@@ -68,3 +79,23 @@ class Spool:
         known = events[: np.searchsorted(np.maximum.accumulate(events["ts_recv"]), time, "right")]
         ends = np.flatnonzero(known["flags"] & Flag.LAST)
         return number, int(ends[-1]) + 1 if len(ends) else 0
+
+    def _hold(self, events: Events) -> None:
+        if len(events) > len(self._block):
+            self._block = np.empty(max(_BLOCK, len(events)), EVENT)
+        held, self._block = self._block[: len(events)], self._block[len(events) :]
+        held.view(np.uint8)[:] = events.view(np.uint8)
+        held.flags.writeable = False
+        self._held.append(held)
+
+    def _write(self, events: Events) -> None:
+        data = memoryview(events.view(np.uint8))
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            raise UsageError(
+                f"The day's events don't fit in {tempfile.gettempdir()}: {error.strerror}. "
+                "Set TMPDIR to a folder with room for 80 bytes an event."
+            ) from None
+        self._starts.append(self._starts[-1] + len(events))

@@ -6,32 +6,37 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from books.events import EVENT, Action, Events, Flag, Side, StaleReason
 from books.instrument import Instrument, News
 from books.units import NO_PRICE, PRICE_EXPONENT, to_nanoseconds
+from feedhandler import _core
 from feedhandler.config.model import channel_key
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.errors import UsageError
-from feedhandler.research.columns import Array, Labels
+from feedhandler.research.columns import Array, Labels, look_up
 from feedhandler.research.progress import reading
-from feedhandler.research.spool import Spool
+from feedhandler.research.spool import MEMORY, Spool
 from feedhandler.sources.capture import Capture, PathLike
 
 Symbols: TypeAlias = str | int | Iterable[str | int] | None
 
-_BATCH = 1 << 15  # events; few enough to stay in the processor's cache
+_BATCH = 1 << 13  # events; few enough to stay in the processor's cache
+_ROWS = 1 << 15  # in a batch of a table, or a little more
+_OFFSETS = {name: field[1] for name, field in (EVENT.fields or {}).items()}
 
 
 class Store:
-    def __init__(self, paths: Sequence[PathLike], engine: Engine, progress: bool | None) -> None:
+    def __init__(
+        self, paths: Sequence[PathLike], engine: Engine, progress: bool | None, memory: int = MEMORY
+    ) -> None:
         self.engine = engine
-        self.spool = Spool()
+        self.spool = Spool(memory)
         self.news: list[News] = []
         self.runs: list[Engine] = []  # the engine as each run of a recording left it
         with Capture(paths) as capture, reading(capture, progress) as show:
@@ -143,21 +148,41 @@ class Selection:
 
         There is always a batch, though it may be empty.
         """
-        wanted = np.full(256, not actions)
-        wanted[[ord(action) for action in actions]] = True
-        yield np.empty(0, EVENT), np.empty(0, np.intp)
-        if not self.listed:
-            return
-        for events in self.store.spool.batches(self.start):
-            places = np.searchsorted(self._ids[:-1], events["security_id"])
-            keep = wanted[events["action"].view(np.uint8)]
-            keep &= self._ids[places] == events["security_id"]
-            keep &= self._numbers[places] == events["channel"]
-            if self.start or self.end != NEVER:
-                keep &= (events["ts_recv"] >= self.start) & (events["ts_recv"] < self.end)
-            rows = np.flatnonzero(keep)
-            if len(rows):
-                yield events.view(f"V{EVENT.itemsize}").take(rows).view(EVENT), places[rows]
+        yield np.empty(0, EVENT), np.empty(0, np.int32)
+        for (events,), places in self._pick(actions, [(0, EVENT)], _ROWS):
+            yield events, places
+
+    def fields(self, names: Sequence[str], *actions: bytes) -> tuple[dict[str, Array], Array]:
+        """As ``events``, but all at once and with each field in an array of its own."""
+        layout = [(_OFFSETS[name], EVENT[name]) for name in names]
+        nothing = [np.empty(0, kind) for _, kind in layout], np.empty(0, np.int32)
+        columns, places = next(self._pick(actions, layout, NEVER), nothing)
+        return dict(zip(names, columns, strict=True)), places
+
+    def _pick(
+        self, actions: Sequence[bytes], layout: Sequence[tuple[int, np.dtype[Any]]], most: int
+    ) -> Iterator[tuple[list[Array], Array]]:
+        """Columns by offset and type, and places, whenever there are ``most`` rows."""
+        picker = _core.Picker(b"".join(actions), self.start, self.end)
+        for one in self.listed:
+            picker.add_instrument(self.store.number_of(one.channel), one.security_id)
+        spool = self.store.spool
+        room = min(most + spool.largest_batch, spool.count)  # pages that stay unused cost nothing
+        batches = spool.batches(self.start)
+        while self.listed:
+            columns = [np.empty(room, kind) for _, kind in layout]
+            places, rows = np.empty(room, np.int32), 0
+            for events in batches:
+                targets = [
+                    (offset, kind.itemsize, column[rows:].view(np.uint8))
+                    for (offset, kind), column in zip(layout, columns, strict=True)
+                ]
+                rows += picker.take(events.view(np.uint8), places[rows:], targets)
+                if rows >= most:
+                    break
+            if not rows:
+                return
+            yield [column[:rows] for column in columns], places[:rows]
 
     def symbols(self, places: Array) -> Labels:
         return _pick(self._symbols, places)
@@ -173,10 +198,6 @@ class Selection:
         return np.array([one.security_id for one in self.listed], np.uint64)
 
     @cached_property
-    def _numbers(self) -> Array:
-        return np.array([self.store.number_of(one.channel) for one in self.listed], np.uint16)
-
-    @cached_property
     def _symbols(self) -> Labels:
         return _labels([one.symbol for one in self.listed])
 
@@ -188,8 +209,9 @@ class Selection:
 def _labels(values: Sequence[str | None]) -> Labels:
     names = sorted({value for value in values if value is not None})
     places: dict[str | None, int] = {name: place for place, name in enumerate(names)}
-    return Labels(np.array([places.get(value, -1) for value in values], np.int32), names)
+    smallest = np.min_scalar_type(-len(names) - 2)
+    return Labels(np.array([places.get(value, -1) for value in values], smallest), names)
 
 
 def _pick(labels: Labels, places: Array) -> Labels:
-    return Labels(labels.codes[places], labels.names)
+    return Labels(look_up(labels.codes, places), labels.names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from feedhandler.errors import UsageError
 from feedhandler.extras import require
-from feedhandler.research.columns import Array, Columns, Prices
+from feedhandler.research.columns import Array, Columns, Prices, arrow_to_pandas, to_pandas
 
 if TYPE_CHECKING:
     import pandas
@@ -21,8 +21,11 @@ class Table:
     units of 1e-9). Times are UTC.
     """
 
-    def __init__(self, read: Callable[[], Iterator[Columns]]) -> None:
+    def __init__(
+        self, read: Callable[[], Iterator[Columns]], whole: Callable[[], Columns] | None = None
+    ) -> None:
         self._read = read  # gives at least one batch, so that an empty table has its columns
+        self._whole = whole  # a quicker way to all the rows, in arrays that nothing else holds
 
     def batches(self) -> Iterator["Table"]:
         """The table in pieces, so that memory does not grow with the capture."""
@@ -50,17 +53,13 @@ class Table:
 
     def to_pandas(self, prices: Prices = "float") -> "pandas.DataFrame":
         """Integer columns that have nulls become pandas' nullable integers, never floats."""
-        pandas, arrow = require("pandas"), require("pyarrow")
-        table = self.to_arrow(prices)
-        nullable = {
-            arrow.int64(): pandas.Int64Dtype(),
-            arrow.uint64(): pandas.UInt64Dtype(),
-            arrow.uint32(): pandas.UInt32Dtype(),
-        }
-        series = {
-            name: column.to_pandas(types_mapper=nullable.get if column.null_count else None)
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        }
+        _check(prices)
+        pandas = require("pandas")
+        if self._whole:
+            series = {name: to_pandas(column, prices) for name, column in self._whole().items()}
+        else:
+            table = self.to_arrow(prices)
+            series = {name: arrow_to_pandas(table[name]) for name in table.column_names}
         frame: pandas.DataFrame = pandas.DataFrame(series, copy=False)
         return frame
 

@@ -1,7 +1,8 @@
 """Tables that are events, one to a row."""
 
 import string
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,12 @@ from feedhandler.research.columns import (
 )
 from feedhandler.research.store import Selection
 
+Fields: TypeAlias = Events | Mapping[str, Array]
+
+_ORDER_FIELDS = (
+    *("ts_recv", "ts_event", "security_id", "sequence", "action", "side", "price", "size"),
+    *("order_id", "buyer", "seller", "position", "conditions", "flags"),
+)
 _ORDER_ACTIONS = {
     action.value: action.name.lower()
     for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.CLEAR)
@@ -30,7 +37,7 @@ _DAY = 86_400 * SECOND
 _SAO_PAULO_MIDNIGHT = 3 * 3600 * SECOND  # to within an hour, in the years of summer time
 
 
-def common(selection: Selection, events: Events, places: Array) -> dict[str, Column]:
+def common(selection: Selection, events: Fields, places: Array) -> dict[str, Column]:
     """The columns that every such table begins with."""
     return {
         "ts_recv": Times(events["ts_recv"]),
@@ -43,7 +50,7 @@ def common(selection: Selection, events: Events, places: Array) -> dict[str, Col
     }
 
 
-def flag(events: Events, bit: Flag) -> Plain:
+def flag(events: Fields, bit: Flag) -> Plain:
     return Plain((events["flags"] & bit.value) != 0)
 
 
@@ -53,17 +60,26 @@ def unless_zero(values: Array) -> Plain:
 
 def orders(selection: Selection) -> Iterator[Columns]:
     for events, places in selection.events(*_ORDER_ACTIONS):
-        yield common(selection, events, places) | {
-            "action": letters(events["action"], _ORDER_ACTIONS),
-            "side": letters(events["side"], _SIDES),
-            "price": Price(events["price"]),
-            "size": Plain(events["size"]),
-            "order_id": unless_zero(events["order_id"]),
-            "firm": unless_zero(events["buyer"] | events["seller"]),
-            "position": Plain(events["position"]),
-            "conditions": Plain(events["conditions"]),
-            "flags": Plain(events["flags"]),
-        }
+        yield _order_columns(selection, events, places)
+
+
+def all_orders(selection: Selection) -> Columns:
+    """The largest table of all, with each column filled once rather than joined from batches."""
+    return _order_columns(selection, *selection.fields(_ORDER_FIELDS, *_ORDER_ACTIONS))
+
+
+def _order_columns(selection: Selection, events: Fields, places: Array) -> Columns:
+    return common(selection, events, places) | {
+        "action": letters(events["action"], _ORDER_ACTIONS),
+        "side": letters(events["side"], _SIDES),
+        "price": Price(events["price"]),
+        "size": Plain(events["size"]),
+        "order_id": unless_zero(events["order_id"]),
+        "firm": unless_zero(events["buyer"] | events["seller"]),
+        "position": Plain(events["position"]),
+        "conditions": Plain(events["conditions"]),
+        "flags": Plain(events["flags"]),
+    }
 
 
 def trades(selection: Selection) -> Iterator[Columns]:
