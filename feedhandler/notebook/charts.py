@@ -50,8 +50,8 @@ def plot_depth(book: Book, levels: int | None = 30, *, ax: "Axes | None" = None)
 
 
 def new_axes(width: float, height: float) -> "Axes":
-    axes: Axes
-    _, axes = require("matplotlib.pyplot").subplots(figsize=(width, height), layout="constrained")
+    figure = require("matplotlib.pyplot").figure(figsize=(width, height), layout="constrained")
+    axes: Axes = figure.add_subplot()
     return axes
 
 

@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from pathlib import Path
 
-from feedhandler.config.model import Channel
+from feedhandler.config.model import BookKind, Channel
 from feedhandler.errors import UsageError
 from feedhandler.fast.templates import load_templates
 from feedhandler.outputs.pcap import PcapWriter
@@ -78,7 +78,7 @@ def _channel_file(channel: Channel) -> str:
     )
     return (
         f'<configuration templates="{_TEMPLATES}">\n'
-        f'  <channel id="{channel.id}" book="{channel.book.value}">\n'
+        f'  <channel id="{channel.id}" book="{BookKind.ORDER.value}">\n'
         f"    <connections>\n{connections}    </connections>\n"
         "  </channel>\n"
         "</configuration>\n"
