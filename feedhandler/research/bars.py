@@ -11,11 +11,14 @@ from books.units import NO_PRICE
 from feedhandler.engine.engine import NEVER
 from feedhandler.research.columns import Array, Columns, Plain, Price, Times
 from feedhandler.research.quality import stale_spans
-from feedhandler.research.store import Selection
+from feedhandler.research.store import Selection, Store
 from feedhandler.research.tables import busted
 
 _NUMBERS = ("start", "place", "first", "last", "open", "high", "low", "close", "volume", "trades")
 _BAR = np.dtype([*((name, np.int64) for name in _NUMBERS), ("stale", bool)])
+_BOOK_ACTIONS = [
+    ord(action.value) for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.LEVEL)
+]
 _FOLDS = {
     "high": np.maximum,
     "low": np.minimum,
@@ -80,7 +83,12 @@ def _may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
     """Which bars overlap a span in which their instrument was stale."""
     spans = stale_spans(selection)
     # Ranks in place of times, so that an instrument and a time fit in one sortable number.
-    times = [spans["heard"], spans["end"], rows["start"], rows["start"] + interval]
+    times = [
+        _last_heard(selection.store, spans),
+        spans["end"],
+        rows["start"],
+        rows["start"] + interval,
+    ]
     known = np.unique(np.concatenate(times))
     span_start, span_end, bar_start, bar_end = (
         places * len(known) + np.searchsorted(known, each)
@@ -89,3 +97,26 @@ def _may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
     begun = np.searchsorted(np.sort(span_start), bar_end, "left")
     over = np.searchsorted(np.sort(span_end), bar_start, "left")
     return np.asarray(begun > over)
+
+
+def _last_heard(store: Store, spans: Array) -> Array:
+    """The exchange time of the last valid book event on each span's channel before it began.
+
+    A book goes stale only once a gap is given up, so what was lost is older than its span.
+    """
+    heard = spans["start"].copy()
+    for number in np.unique(spans["channel"]):
+        rows = np.flatnonzero(spans["channel"] == number)
+        starts, inverse = np.unique(heard[rows], return_inverse=True)
+        earliest, latest = starts.copy(), 0
+        for events in store.spool.batches():
+            ours = events["channel"] == number
+            sound = ours & (events["flags"] & (Flag.STALE | Flag.SNAPSHOT).value == 0)
+            sound &= np.isin(events["action"].view(np.uint8), _BOOK_ACTIONS)
+            times = np.r_[latest, np.minimum(events["ts_event"], events["ts_recv"])[sound]]
+            marks = ours & (events["action"] == Action.STALE) & np.isin(events["ts_recv"], starts)
+            places = np.searchsorted(starts, events["ts_recv"][marks])
+            np.minimum.at(earliest, places, times[np.cumsum(sound)[marks]])
+            latest = times[-1]
+        heard[rows] = earliest[inverse]
+    return heard

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from books.events import EVENT, Action, Flag, StaleReason
+from books.events import EVENT, Action, StaleReason
 from books.units import SECOND, to_datetime
 from feedhandler.engine.engine import NEVER
 from feedhandler.engine.health import ChannelHealth
@@ -14,15 +14,12 @@ from feedhandler.research.columns import Array, Columns, Labels, Plain, Text, Ti
 from feedhandler.research.store import Selection, Store
 from feedhandler.research.table import Table
 
-_SPAN = np.dtype([(name, np.int64) for name in ("place", "heard", "start", "end", "reason")])
+_SPAN = np.dtype([(name, np.int64) for name in ("place", "channel", "start", "end", "reason")])
 _CHANNEL_COUNTERS = (
     *("messages", "gaps", "gaps_filled", "replayed", "lost", "sequence_resets", "channel_resets"),
     *("malformed", "unknown_templates", "misfits"),
 )
 _FEED_COUNTERS = ("datagrams", "messages", "first", "repeats", "missed")
-_MARKET_ACTIONS = [
-    ord(action.value) for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.LEVEL)
-]
 _GAPS_SHOWN = 10
 
 
@@ -141,7 +138,7 @@ def _stale_lines(spans: Array) -> Iterator[str]:
 
 
 def stale_spans(selection: Selection) -> Array:
-    """The whole day's spans. ``heard`` is the last time before one that the channel was whole."""
+    """The whole day's spans, by receive time. One that never ends has an ``end`` of NEVER."""
     whole_day = replace(selection, start=0, end=NEVER)
     batches = list(whole_day.events(Action.STALE.value, Action.RECOVERED.value))
     events, places = (np.concatenate(part) for part in zip(*batches, strict=True))
@@ -155,22 +152,8 @@ def stale_spans(selection: Selection) -> Array:
     spans["place"], spans["reason"] = places[stale], events["detail"][stale]
     spans["start"] = events["ts_recv"][stale]
     spans["end"] = np.maximum(ends[stale], spans["start"])
-    spans["heard"] = _last_heard(selection.store, events["channel"][stale], spans["start"])
+    spans["channel"] = events["channel"][stale]
     return spans[np.argsort(spans["start"], kind="stable")]
-
-
-def _last_heard(store: Store, channels: Array, times: Array) -> Array:
-    """When a book of each channel was last changed while valid, before each time; or 0."""
-    heard = np.zeros(len(times), np.int64)
-    wanted = {number: np.flatnonzero(channels == number) for number in np.unique(channels)}
-    for events in store.spool.batches():
-        sound = events["flags"] & (Flag.STALE | Flag.SNAPSHOT).value == 0
-        sound &= np.isin(events["action"].view(np.uint8), _MARKET_ACTIONS)
-        for number, rows in wanted.items():
-            known = np.r_[0, np.sort(events["ts_recv"][sound & (events["channel"] == number)])]
-            latest = known[(np.searchsorted(known, times[rows]) - 1).clip(0)]
-            heard[rows] = np.maximum(heard[rows], latest)
-    return heard
 
 
 def _stale_columns(selection: Selection) -> Columns:

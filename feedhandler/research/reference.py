@@ -28,7 +28,7 @@ def instruments(selection: Selection) -> Iterator[Columns]:
 
 
 def _prices(values: Sequence[Decimal | None]) -> Price:
-    scaled = (NO_PRICE if value is None else value * PRICE_SCALE for value in values)
+    scaled = (Decimal(NO_PRICE) if value is None else value * PRICE_SCALE for value in values)
     exact = [int(each) if abs(each) < NO_PRICE and each % 1 == 0 else NO_PRICE for each in scaled]
     return Price(np.array(exact, np.int64))
 

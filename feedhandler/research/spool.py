@@ -64,7 +64,7 @@ class Spool:
         number -= len(self._held)
         start, end = self._starts[number : number + 2]
         events = np.empty(end - start, EVENT)
-        os.preadv(self._file.fileno(), [events.view(np.uint8)], start * EVENT.itemsize)
+        os.preadv(self._file.fileno(), [events.view(np.uint8).data], start * EVENT.itemsize)
         return events
 
     def batches(self, start: int = 0) -> Iterator[Events]:
@@ -89,7 +89,7 @@ class Spool:
         self._held.append(held)
 
     def _write(self, events: Events) -> None:
-        data = memoryview(events.view(np.uint8))
+        data = events.view(np.uint8).data
         try:
             while data:
                 data = data[self._file.write(data) :]

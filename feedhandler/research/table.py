@@ -37,10 +37,11 @@ class Table:
         """A structured array. It has no decimals: "decimal" gives the same as "fixed"."""
         _check(prices)
         parts = [{name: c.to_numpy(prices) for name, c in batch.items()} for batch in self._read()]
-        whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return np.asarray(np.rec.fromarrays(list(whole.values()), names=list(whole))).view(
-            [(name, column.dtype) for name, column in whole.items()]
-        )
+        kinds = [(name, column.dtype) for name, column in parts[0].items()]
+        rows = np.empty(sum(len(part[kinds[0][0]]) for part in parts), kinds)
+        for name, _ in kinds:
+            np.concatenate([part[name] for part in parts], out=rows[name])
+        return rows
 
     def to_arrow(self, prices: Prices = "float") -> Any:
         """A ``pyarrow.Table``."""
@@ -54,13 +55,13 @@ class Table:
     def to_pandas(self, prices: Prices = "float") -> "pandas.DataFrame":
         """Integer columns that have nulls become pandas' nullable integers, never floats."""
         _check(prices)
-        pandas = require("pandas")
+        library = require("pandas")
         if self._whole:
             series = {name: to_pandas(column, prices) for name, column in self._whole().items()}
         else:
             table = self.to_arrow(prices)
             series = {name: arrow_to_pandas(table[name]) for name in table.column_names}
-        frame: pandas.DataFrame = pandas.DataFrame(series, copy=False)
+        frame: pandas.DataFrame = library.DataFrame(series, copy=False)
         return frame
 
     def to_polars(self, prices: Prices = "float") -> "polars.DataFrame":

@@ -13,6 +13,7 @@ from tests.recording.runs import TEMPLATE_SET
 def two_runs(folder):
     """VALE3 is only in the first, which loses a message. The second starts a minute later."""
     first, second = Story(), Story()
+    first.wait(0)  # sets the clock that orders the runs
     with Recorder(folder, first.engine):
         first.start(PETR4, VALE3)
         first.update(bid("10.00", 100, 1), trade("60.00", 100, 10, of=VALE3))
