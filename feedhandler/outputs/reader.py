@@ -12,6 +12,7 @@ from feedhandler import _core
 
 _SHORTEST_PAUSE = 0.00005
 _LONGEST_PAUSE = 0.002
+_TRIES = 8  # a lapped reader's whole batch can be overwritten while it is copied
 
 
 class MissedEventsWarning(RuntimeWarning):
@@ -44,7 +45,10 @@ class EventReader:
 
     def poll(self) -> Events:
         """The events that are waiting, perhaps none. It never blocks."""
-        while (waiting := min(self._ring.head - self._cursor, self._batch)) > 0:
+        for _ in range(_TRIES):
+            waiting = min(self._ring.head - self._cursor, self._batch)
+            if waiting <= 0:
+                break
             events = np.empty(waiting, EVENT)
             self._cursor, count, missed = self._ring.read(self._cursor, events.view(np.uint8))
             if missed:

@@ -137,6 +137,8 @@ def test_the_2014_snapshots_load(current, read_log):
         story.send({Tag.MSG_TYPE: "0"} | fields)
     for snapshot in snapshots:
         story.send(snapshot | {Tag.MSG_SEQ_NUM: int(snapshot[Tag.MSG_SEQ_NUM])}, Stream.SNAPSHOT)
+    # They were sent after our newest message, so the next one must show that no reset came between.
+    story.send({Tag.MSG_TYPE: "0", Tag.SENDING_TIME: 20140610132618000})
     story.wait(1)
 
     books = story.engine.books()
