@@ -7,6 +7,7 @@ import click
 from feedhandler.cli.check import check
 from feedhandler.cli.decode import decode
 from feedhandler.cli.demo import demo
+from feedhandler.cli.export import export
 from feedhandler.cli.history import history
 from feedhandler.cli.logs import log_to_stderr
 from feedhandler.cli.replay import replay
@@ -26,7 +27,9 @@ class _Commands(click.Group):
             raise click.ClickException("\n".join(lines)) from None
 
 
-@click.group(cls=_Commands, commands=[check, decode, demo, history, replay, run, simulate, watch])
+@click.group(
+    cls=_Commands, commands=[check, decode, demo, export, history, replay, run, simulate, watch]
+)
 @click.version_option(package_name="b3-feedhandler")
 def main() -> None:
     """Exact order books from B3's UMDF FIX/FAST market data, live or captured."""

@@ -1,0 +1,81 @@
+"""``feedhandler export``: captures to folders of Parquet or CSV."""
+
+import logging
+from pathlib import Path
+from typing import Literal, get_args
+
+import click
+
+from feedhandler.cli.common import PATH, channel_option, settings_option, templates_option
+from feedhandler.engine.inputs import load_inputs
+from feedhandler.export.export import Export
+from feedhandler.export.folder import claim
+from feedhandler.export.model import TABLES, Options
+from feedhandler.export.runners import runner
+from feedhandler.extras import require
+from feedhandler.research.columns import Prices
+from feedhandler.text import printable
+from recovery.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("captures", metavar="CAPTURE|DIR...", type=PATH, nargs=-1, required=True)
+@click.option("--channels", type=PATH, required=True, help="The channel file.")
+@templates_option
+@click.option("--out", type=PATH, metavar="DIR", required=True, help="Gets a folder a table.")
+@channel_option
+@click.option(
+    "--table", "tables", type=click.Choice(TABLES), multiple=True, help="Only this. Repeatable."
+)
+@click.option("--format", "form", type=click.Choice(["parquet", "csv"]), default="parquet")
+@click.option("--levels", type=click.IntRange(1, 1000), default=10, help="Of the depth table.")
+@click.option(
+    "--prices",
+    type=click.Choice(get_args(Prices)),
+    default="float",
+    help="Decimal is exact, and so is fixed: integers of 1e-9.",
+)
+@click.option("--jobs", type=click.IntRange(min=1), default=1, help="Local processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@settings_option
+def export(
+    captures: tuple[Path, ...],
+    channels: Path,
+    templates: Path | None,
+    out: Path,
+    channel_ids: tuple[str, ...],
+    tables: tuple[str, ...],
+    form: Literal["parquet", "csv"],
+    levels: int,
+    prices: Prices,
+    jobs: int,
+    scheduler: str | None,
+    settings: Settings,
+) -> None:
+    """Write tables from captures, as DIR/TABLE/date=YYYY-MM-DD/channel=ID/part.parquet.
+
+    A rerun skips what is finished. A bad capture does not stop the others, and gives status 1.
+    """
+    if scheduler and jobs > 1:
+        raise click.UsageError("Give --jobs or --scheduler: a cluster has its own workers.")
+    require("pyarrow")
+    config, _ = load_inputs(channels, templates, channel_ids)
+    template_file = Path(str(templates or config.templates)).resolve()
+    options = Options(str(channels.absolute()), str(template_file), settings, form, levels, prices)
+    with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers:
+        job = Export(folder, workers, options, config.channels, _tell)
+        report = job.run(captures, list(dict.fromkeys(tables or TABLES)))
+    if not (report.exported or report.skipped or report.problems):
+        logger.warning("The captures hold nothing for the chosen channels of %s.", channels)
+    click.echo(
+        f"{report.exported} exported, {report.skipped} already done, "
+        f"{report.empty} with no data, {len(report.problems)} failed"
+    )
+    if report.problems:
+        raise SystemExit(1)
+
+
+def _tell(line: str) -> None:
+    click.echo(printable(line), err=True)

@@ -1,0 +1,1 @@
+"""Captures to folders of Parquet or CSV, in units of work that can run anywhere."""

@@ -1,0 +1,138 @@
+"""A whole export: survey the captures, plan the units, run them, and publish each as it ends."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from feedhandler.config.model import Channel
+from feedhandler.errors import DataError
+from feedhandler.export.folder import Folder
+from feedhandler.export.model import Options, Source, Unit, digest
+from feedhandler.export.plan import plan, stamp, survey
+from feedhandler.export.runners import Failure, Runner
+from feedhandler.export.work import export_unit
+from feedhandler.sources.files import expand
+
+logger = logging.getLogger(__name__)
+
+# How every capture ends whose tcpdump was killed. It is worth its warning, but is no failure.
+_ORDINARY_FAULT = "the last packet is cut short"
+
+
+@dataclass
+class Report:
+    """Counts of units, and all that went wrong."""
+
+    exported: int = 0
+    skipped: int = 0
+    empty: int = 0
+    problems: list[str] = field(default_factory=list)
+
+
+class Export:
+    def __init__(
+        self,
+        folder: Folder,
+        runner: Runner,
+        options: Options,
+        channels: Sequence[Channel],
+        tell: Callable[[str], None],
+    ) -> None:
+        self._folder = folder
+        self._runner = runner
+        self._options = options
+        self._tell = tell
+        self._report = Report()
+        templates = hashlib.sha256(Path(options.templates).read_bytes()).hexdigest()
+        self._setups = {
+            channel.id: digest(_setup(channel), templates, options.settings) for channel in channels
+        }
+
+    def run(self, captures: Iterable[Path], tables: Sequence[str]) -> Report:
+        sources = self._survey(self._find(captures))
+        units = []
+        for channel in self._setups:
+            planned, problems = plan(sources, channel)
+            units += planned
+            for problem in problems:
+                self._fail(problem)
+        for table in tables:
+            self._folder.refuse_mixed(table, self._options, units)
+        work = []
+        for unit in sorted(units, key=lambda unit: unit.first):
+            if wanted := [table for table in tables if not self._is_finished(table, unit)]:
+                work.append((unit, wanted))
+        self._report.skipped = len(units) - len(work)
+        self._export(work)
+        return self._report
+
+    def _find(self, captures: Iterable[Path]) -> list[str]:
+        found: set[str] = set()
+        for capture in captures:
+            try:
+                found.update(str(path.resolve()) for path in expand([capture]))
+            except DataError as error:
+                self._fail(str(error))
+        return sorted(found)
+
+    def _survey(self, paths: Sequence[str]) -> list[Source]:
+        sources, unread = [], []
+        for path in paths:
+            known = self._folder.sources.get(path)
+            try:
+                if known and (known.size, known.modified) == stamp(path):
+                    sources.append(known)
+                else:
+                    unread.append(path)
+            except DataError as error:
+                self._fail(str(error))
+        tasks = [partial(survey, path, self._options.templates) for path in unread]
+        for place, outcome in self._runner.run(tasks):
+            if isinstance(outcome, Failure):
+                named = "" if unread[place] in outcome.reason else f"{unread[place]}: "
+                self._fail(named + outcome.reason)
+            else:
+                sources.append(outcome)
+        self._folder.save_sources(sources)
+        for source in sources:
+            for fault in source.faults:
+                if _ORDINARY_FAULT not in fault:
+                    self._fail(fault)
+        return sources
+
+    def _export(self, work: Sequence[tuple[Unit, list[str]]]) -> None:
+        staging = str(self._folder.staging)
+        tasks = [partial(export_unit, *each, self._options, staging) for each in work]
+        for done, (place, outcome) in enumerate(self._runner.run(tasks), 1):
+            unit, tables = work[place]
+            if isinstance(outcome, Failure):
+                self._fail(f"{unit}: {outcome.reason}")
+                continue
+            for table in tables:
+                files = [file for file in outcome if file.table == table]
+                fingerprint = self._fingerprint(table, unit)
+                self._folder.publish(table, unit, fingerprint, self._options, files)
+            self._report.exported += bool(outcome)
+            self._report.empty += not outcome
+            rows = f"{sum(file.rows for file in outcome):,} rows" if outcome else "no data"
+            self._tell(f"[{done}/{len(work)}] {unit}: {rows}")
+
+    def _is_finished(self, table: str, unit: Unit) -> bool:
+        return self._folder.is_finished(table, unit, self._fingerprint(table, unit))
+
+    def _fingerprint(self, table: str, unit: Unit) -> str:
+        files = [(source.path, source.size, source.modified) for source in unit.sources]
+        return digest(files, self._setups[unit.channel], self._options.shape(table))
+
+    def _fail(self, problem: str) -> None:
+        logger.error("%s", problem)
+        self._report.problems.append(problem)
+
+
+def _setup(channel: Channel) -> object:
+    """What of the channel file bears on a channel's rows. Other edits redo nothing."""
+    groups = [(one.stream.value, one.feed.value, one.ip, one.port) for one in channel.connections]
+    return channel.id, channel.book, sorted(groups)

@@ -1,0 +1,94 @@
+"""One unit's work. It writes only hidden files, so it can be killed or repeated at any point."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from books.units import to_nanoseconds
+from feedhandler.errors import UsageError
+from feedhandler.export.model import Options, Staged, Unit, date_of
+from feedhandler.export.writers import Writer, storable
+from feedhandler.research.day import Day
+from feedhandler.research.day import open as open_day
+from feedhandler.research.table import Table
+from feedhandler.times import SAO_PAULO
+
+# The column that dates a row. Instruments have none, and go under the unit's first date.
+_DATED_BY = {"bars": "ts_event", "instruments": None}
+
+
+def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: str) -> list[Staged]:
+    """A file or more for each table, or none at all if the captures don't have the channel."""
+    try:
+        folder = Path(tempfile.mkdtemp(dir=staging))
+    except FileNotFoundError:
+        raise UsageError(
+            f"This worker can't see {staging}. Workers need the captures, the channel and "
+            "template files and --out at the same paths as the command."
+        ) from None
+    try:
+        with open_day(
+            unit.paths,
+            options.channels,
+            options.templates,
+            channel=unit.channel,
+            settings=options.settings,
+            progress=False,
+        ) as day:
+            if not len(day.instruments()) and not len(day.news()):
+                return []
+            return [
+                staged
+                for name in tables
+                for staged in _write(name, _table(day, name, options), unit, options, folder)
+            ]
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)  # a full disk gets its room back
+        raise
+
+
+def _table(day: Day, name: str, options: Options) -> Table:
+    return day.depth(levels=options.levels) if name == "depth" else getattr(day, name)()
+
+
+def _write(name: str, table: Table, unit: Unit, options: Options, folder: Path) -> list[Staged]:
+    writers: dict[date, Writer] = {}
+    latest = None
+
+    def writer_for(day: date, schema: Any) -> Writer:
+        if day not in writers:
+            writers[day] = Writer(folder / f".{name}-{day}.tmp", name, schema, options)
+        return writers[day]
+
+    for batch in table.batches():
+        rows = storable(batch.to_arrow(options.prices))
+        for day, part in _by_date(rows, _DATED_BY.get(name, "ts_recv"), unit):
+            writer = writer_for(day, rows.schema)
+            if latest and latest is not writer:
+                latest.flush()  # so that only one date's rows are held
+            latest = writer
+            writer.write(part)
+    if not writers:  # readers need a file to learn the columns from
+        writer_for(date_of(unit.first), storable(table.to_arrow(options.prices)).schema)
+    for writer in writers.values():
+        writer.close()
+    return [Staged(name, str(day), str(one.path), one.rows) for day, one in writers.items()]
+
+
+def _by_date(rows: Any, column: str | None, unit: Unit) -> Iterator[tuple[date, Any]]:
+    if column is None:
+        yield date_of(unit.first), rows
+        return
+    times = rows[column].cast("int64").fill_null(unit.first).to_numpy()
+    left = np.ones(len(rows), bool)
+    while left.any():
+        day = date_of(int(times[left].min()))
+        midnight = datetime.combine(day + timedelta(days=1), time(), SAO_PAULO)
+        chosen = left & (times < to_nanoseconds(midnight))
+        left &= ~chosen
+        yield day, rows if chosen.all() else rows.filter(chosen)

@@ -1,0 +1,101 @@
+"""One file of a table, written a little at a time."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from feedhandler.export.model import SCHEMA_VERSION, Options
+from feedhandler.extras import require
+
+_ROW_GROUP_BYTES = 16 << 20
+# A spreadsheet skips leading blanks. A leading quote is doubled, so the change can be undone.
+_FORMULA = r"^([\t\r\n']|[\s\p{Z}]*[=+\-@＝＋－＠])"  # noqa: RUF001
+
+
+def storable(rows: Any) -> Any:
+    """An Arrow table with types that are the same in every file, whatever it holds.
+
+    Readers take ``channel`` from the folder's name, some as the number 51, and refuse a file with
+    a column of that name and another type. So the exact id is stored as ``channel_id``.
+    """
+    arrow = require("pyarrow")
+    return arrow.table(
+        {
+            "channel_id" if name == "channel" else name: (
+                column.cast(arrow.string()) if arrow.types.is_dictionary(column.type) else column
+            )
+            for name, column in zip(rows.column_names, rows.columns, strict=True)
+        }
+    )
+
+
+class Writer:
+    def __init__(self, path: Path, table: str, schema: Any, options: Options) -> None:
+        self.path = path
+        self.rows = 0
+        self._held: list[Any] = []
+        self._held_bytes = 0
+        self._is_csv = options.format == "csv"
+        if self._is_csv:
+            header = _for_csv(schema.empty_table()).schema
+            self._file = require("pyarrow.csv").CSVWriter(str(path), header)
+        else:
+            metadata = {
+                "feedhandler.schema_version": str(SCHEMA_VERSION),
+                "feedhandler.table": table,
+                "feedhandler.prices": options.prices,
+                "pandas": _pandas_metadata(schema),
+            }
+            self._file = require("pyarrow.parquet").ParquetWriter(
+                str(path), schema.with_metadata(metadata), compression="zstd"
+            )
+
+    def write(self, rows: Any) -> None:
+        self.rows += len(rows)
+        self._held.append(rows)
+        self._held_bytes += rows.nbytes
+        if self._held_bytes >= _ROW_GROUP_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._held:
+            rows = require("pyarrow").concat_tables(self._held)
+            self._held, self._held_bytes = [], 0
+            self._file.write_table(_for_csv(rows) if self._is_csv else rows)
+
+    def close(self) -> None:
+        self.flush()
+        self._file.close()
+        with self.path.open("rb") as file:
+            os.fsync(file.fileno())
+
+
+def _for_csv(rows: Any) -> Any:
+    arrow, compute = require("pyarrow"), require("pyarrow.compute")
+    columns = {}
+    for name, column in zip(rows.column_names, rows.columns, strict=True):
+        is_text = arrow.types.is_string(column.type)
+        columns[name] = (
+            compute.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
+            if is_text
+            else column
+        )
+    columns["schema_version"] = arrow.repeat(SCHEMA_VERSION, len(rows))
+    return arrow.table(columns)
+
+
+def _pandas_metadata(schema: Any) -> str:
+    """Without this, pandas reads integers with nulls as floats, which rounds large order ids."""
+    columns = [
+        {
+            "name": field.name,
+            "field_name": field.name,
+            "pandas_type": str(field.type),
+            "numpy_type": str(field.type).replace("uint", "UInt").replace("int", "Int"),
+            "metadata": None,
+        }
+        for field in schema
+        if require("pyarrow").types.is_integer(field.type)
+    ]
+    return json.dumps({"index_columns": [], "column_indexes": [], "columns": columns})
