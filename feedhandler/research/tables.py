@@ -109,7 +109,8 @@ def _trade_keys(events: Events) -> Array:
     date = (events["ts_recv"] - _SAO_PAULO_MIDNIGHT) // _DAY
     parts = events["security_id"], events["order_id"], events["stream"].view(np.uint8), date
     keys = np.column_stack([part.astype(np.uint64) for part in parts])
-    return np.asarray(keys.view(f"V{keys.itemsize * len(parts)}")).ravel()
+    joined: Array = keys.view(f"V{keys.itemsize * len(parts)}").ravel()
+    return joined
 
 
 def states(selection: Selection) -> Iterator[Columns]:
