@@ -38,6 +38,8 @@ class Watcher:
         self.name = name
         self.symbols = tuple(dict.fromkeys(symbols))
         self.restarts = 0
+        self._reader: fh.EventReader
+        self._missed: int | None
         self._begin(fh.attach(name))
 
     def refresh(self) -> None:
@@ -88,7 +90,7 @@ class Watcher:
         self.unknown: list[str] = []
         self.tape_has_gaps = False
         self._reader = feed.events(from_start=True, batch=_BATCH)
-        self._missed: int | None = None
+        self._missed = None
         self._tape: deque[np.void] = deque(maxlen=_TAPE_LENGTH)
         self._trades: Counter[_Key] = Counter()
         self._stale: set[_Key] = set()
