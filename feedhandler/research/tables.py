@@ -98,7 +98,7 @@ def trades(selection: Selection) -> Iterator[Columns]:
 
 def busted(trades: Events, busts: Events) -> Array:
     """Which of these trades were undone."""
-    found = np.isin(trades["order_id"], busts["order_id"]) & (trades["order_id"] != 0)
+    found: Array = np.isin(trades["order_id"], busts["order_id"]) & (trades["order_id"] != 0)
     if found.any():
         found[found] = np.isin(_trade_keys(trades[found]), _trade_keys(busts))
     return found
