@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from books.units import to_nanoseconds
-from feedhandler.errors import UsageError
+from feedhandler.errors import DataError, UsageError
 from feedhandler.export.model import Options, Staged, Unit, date_of
 from feedhandler.export.writers import Writer, storable
 from feedhandler.research.day import Day
@@ -40,6 +40,7 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
             settings=options.settings,
             progress=False,
         ) as day:
+            _refuse_undecoded(day, options)
             if not len(day.instruments()) and not len(day.news()):
                 return []
             return [
@@ -50,6 +51,17 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)  # a full disk gets its room back
         raise
+
+
+def _refuse_undecoded(day: Day, options: Options) -> None:
+    """The wrong template file must not pass for a channel with no data."""
+    counts = day.quality().channels.to_numpy()
+    faults = counts["unknown_templates"].sum() + counts["malformed"].sum()
+    if faults and not counts["messages"].sum():
+        raise DataError(
+            f"its messages can't be decoded with {options.templates}. "
+            "Pass the template file of that day as --templates."
+        )
 
 
 def _table(day: Day, name: str, options: Options) -> Table:

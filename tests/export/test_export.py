@@ -1,6 +1,7 @@
 import csv
 import gzip
 import json
+import re
 import shutil
 from decimal import Decimal
 from pathlib import Path
@@ -128,6 +129,13 @@ def test_bad_captures_do_not_stop_the_good_one(tmp_path, out):
     assert "3 failed" in output
     assert all(name in output for name in ("text.pcap", "torn.pcap.gz", "missing.pcap"))
     assert trades(out) == sorted(truth)
+
+
+def test_the_wrong_template_file_is_a_failure(tmp_path, out):
+    simulate(tmp_path / "a.pcap")
+    other = tmp_path / "other.xml"
+    other.write_text(re.sub(r'(<template [^>]*\bid=")', r"\g<1>9", TEMPLATES.read_text()))
+    assert "can't be decoded with" in export(out, tmp_path, *TRADES, "--templates", other, status=1)
 
 
 def test_a_second_export_to_one_folder_is_refused(tmp_path, out):
