@@ -48,6 +48,9 @@ class _Letter(Enum):
     def __ne__(self, other: object) -> Any:
         return self is not other and self.value != other
 
+    def __str__(self) -> str:
+        return self.value.decode()  # what NumPy makes of a list of these, as in np.isin
+
     def __hash__(self) -> int:
         return hash(self.value)
 

@@ -131,6 +131,7 @@ class ChannelOptions:
     symbols: list[str]
     instruments: int
     backlog_entries: int
+    snapshot_entries: int
     message_bytes: int
     unfinished_messages: int
     unfinished_bytes: int

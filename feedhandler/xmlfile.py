@@ -131,10 +131,19 @@ def _wrong_kind(place: str, found: str, kind: str) -> ConfigError:
     return ConfigError(f"{place}: this is {found}, not {kind}. Give the path of {kind}.")
 
 
+def _scale() -> int:
+    """How many times the usual limits on size and elements a file may be."""
+    text = os.environ.get("FEEDHANDLER_XML_SCALE", "1")
+    if not re.fullmatch(r"[1-9]\d{0,2}", text):
+        raise ConfigError(f"FEEDHANDLER_XML_SCALE is {quote(text)}. Give a number from 1 to 999.")
+    return int(text)
+
+
 def _read(source: str, kind: str) -> bytes:
+    most = MAX_BYTES * _scale()
     try:
         with open(source, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except FileNotFoundError:
         raise ConfigError(f"{source}: no such file. Give the path of {kind}.") from None
     except IsADirectoryError:
@@ -146,9 +155,9 @@ def _read(source: str, kind: str) -> bytes:
     for found, magic in _KIND_BY_MAGIC.items():
         if data.startswith(magic):
             raise _wrong_kind(source, found, kind)
-    if len(data) > MAX_BYTES:
+    if len(data) > most:
         raise ConfigError(
-            f"{source}: over the limit of {MAX_BYTES >> 20} MiB for XML. Check that it is {kind}."
+            f"{source}: over the limit of {most >> 20} MiB for XML. Check that it is {kind}."
         )
     return data
 
@@ -212,8 +221,8 @@ class _TreeBuilder:
 
     def _start(self, qualified: str, attributes: dict[str, str]) -> None:
         self._count += 1
-        if self._count > MAX_ELEMENTS:
-            raise self._error(f"over the limit of {MAX_ELEMENTS:,} elements. Remove unused ones.")
+        if self._count > MAX_ELEMENTS and self._count > (most := MAX_ELEMENTS * _scale()):
+            raise self._error(f"over the limit of {most:,} elements. Remove unused ones.")
         if len(self._open) > MAX_DEPTH:
             raise self._error(f"elements nest over {MAX_DEPTH} deep. Check for unclosed tags.")
         namespace, _, spelling = qualified.rpartition(" ")

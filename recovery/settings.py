@@ -5,11 +5,12 @@ from dataclasses import dataclass, fields
 _MAY_BE_ZERO = {"reorder_wait", "feed_wait", "retries", "retry_wait", "replay_limit"}
 _LARGEST = 2**32 - 1
 _LARGEST_REQUEST = 2_000  # §4.1.5
+_CEILINGS = {"request_size": _LARGEST_REQUEST, "nesting": 256}  # nesting uses the stack
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The waits and limits of recovery. Times are in seconds; docs/recovery.md explains each."""
+    """Waits, in seconds, and limits. docs/recovery.md and docs/limits.md explain each."""
 
     reorder_wait: float = 0.020
     feed_wait: float = 0.5
@@ -30,11 +31,19 @@ class Settings:
 
     held_bytes: int = 256 << 20
     backlog_entries: int = 1_000_000
+    snapshot_entries: int = 4_000_000
+    message_bytes: int = 16 << 20
+    unfinished_messages: int = 1_024
+    unfinished_bytes: int = 64 << 20
+    group_entries: int = 500_000
+    nesting: int = 32
+    instruments: int = 200_000
+    trusted_jump: int = 10_000
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            most = _LARGEST_REQUEST if setting.name == "request_size" else _LARGEST
+            most = _CEILINGS.get(setting.name, _LARGEST)
             whole = setting.type is int
             fits = 0 < value <= most or (value == 0 and setting.name in _MAY_BE_ZERO)
             if not fits or (whole and not isinstance(value, int)):

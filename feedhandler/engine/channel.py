@@ -19,6 +19,18 @@ from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)
 
+CHANNEL_LIMITS = (
+    "held_bytes",
+    "backlog_entries",
+    "snapshot_entries",
+    "message_bytes",
+    "unfinished_messages",
+    "unfinished_bytes",
+    "instruments",
+    "trusted_jump",
+)
+"""The settings that the core's ChannelOptions has under the same names."""
+
 _DEPTHS = {None: 0, BookKind.ORDER: 0, BookKind.PRICE: 10, BookKind.TOP: 1}
 
 
@@ -75,8 +87,8 @@ class ChannelDriver:
         options.has_snapshots = Stream.SNAPSHOT in streams
         options.has_definitions = Stream.DEFINITION in streams
         options.symbols = list(symbols)
-        options.held_bytes = settings.held_bytes
-        options.backlog_entries = settings.backlog_entries
+        for limit in CHANNEL_LIMITS:
+            setattr(options, limit, getattr(settings, limit))
         core.add_channel(options)
         for connection in config.connections:
             stream = list(Stream).index(connection.stream)

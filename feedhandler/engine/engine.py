@@ -67,7 +67,6 @@ class Engine:
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
         self.place: Callable[[int, int], str] | None = None
         self._templates = templates
-        self._decoder = MessageDecoder(templates)
         self._decoder_lock = threading.Lock()
         self.restart(settings or Settings(), symbols)
 
@@ -75,7 +74,11 @@ class Engine:
         """Starts afresh with a new core, as a new process would. Only the news is kept."""
         self.settings = settings
         self.symbols = tuple(symbols)
-        self.core = _core.Engine(build_decoder(self._templates), nanoseconds(settings.reorder_wait))
+        limits = _core.DecoderLimits()
+        limits.elements, limits.nesting = settings.group_entries, settings.nesting
+        self._decoder = MessageDecoder(self._templates, limits)
+        decoder = build_decoder(self._templates, limits)
+        self.core = _core.Engine(decoder, nanoseconds(settings.reorder_wait))
         numbered = zip(channel_numbers(self.config.channels), self.config.channels, strict=True)
         self.channels = {
             channel.id: ChannelDriver(
@@ -194,7 +197,7 @@ class Engine:
                 case NoticeKind.UNKNOWN_TEMPLATE:
                     fault = unknown_template(self._templates, number)
                 case NoticeKind.TOO_MANY_INSTRUMENTS:
-                    fault = "there are more instruments than the limit; the rest get no book."
+                    fault = "an instrument gets no book: raise the limit with --set instruments=N."
             place = self.place(file, packet) if self.place and packet else f"channel {channel}"
             so_far = f" ({count:,} so far)" if count > 1 else ""
             logger.warning("%s: %s%s", place, fault, so_far, extra={"channel": channel})

@@ -11,14 +11,14 @@ from books.events import Action
 from books.units import to_datetime
 from feedhandler import _core
 from feedhandler.config import Channel
-from feedhandler.engine.channel import Command, Operation
+from feedhandler.engine.channel import CHANNEL_LIMITS, Command, Operation
 from feedhandler.errors import DataError
 from recovery.model import ChannelState
 from recovery.settings import Settings
 
 VERSION = 1
 FILE_NAME = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{8}-\d{6,}\.pcap(\.zst)?")
-CORE_SETTINGS = ("reorder_wait", "held_bytes", "backlog_entries")
+CORE_SETTINGS = ("reorder_wait", "group_entries", "nesting", *CHANNEL_LIMITS)
 
 _HEADER = struct.Struct("<8sHHII")  # as NoteHeader in native/tape.hpp
 _COMMAND = struct.Struct("<BcHIII")  # as Command in engine/native/engine.hpp
@@ -67,7 +67,8 @@ class Label:
     @classmethod
     def parse(cls, body: bytes) -> Self:
         fields = json.loads(body)
-        settings = {name: fields["settings"][name] for name in CORE_SETTINGS}
+        given = fields["settings"]
+        settings = {name: given[name] for name in CORE_SETTINGS if name in given}
         Settings(**settings)  # refuses what is out of range
         return cls(
             str(fields["run_id"]),

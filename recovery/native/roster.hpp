@@ -40,6 +40,7 @@ struct Tracked {
   int64_t listing_time = -1;  // when the incremental stream last listed, changed or deleted it
   int64_t heard_time = -1;    // of its latest snapshot, or entry while it wanted one
   std::vector<books::Message> snapshots;  // those that can't be used yet
+  size_t held_entries = 0;                // in them
 
   bool defined() const { return !delisted && instrument.definition.message != nullptr; }
 };

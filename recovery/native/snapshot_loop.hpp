@@ -10,8 +10,8 @@ namespace recovery {
 
 class SnapshotLoop {
  public:
-  SnapshotLoop(Keeper& keeper, const Sequencer& sequencer)
-      : keeper_(keeper), sequencer_(sequencer), census_(keeper) {}
+  SnapshotLoop(Keeper& keeper, const Sequencer& sequencer, size_t most_entries)
+      : keeper_(keeper), sequencer_(sequencer), census_(keeper), most_entries_(most_entries) {}
 
   void receive(const books::Message& snapshot) {
     if (from_before_reset(snapshot)) return;
@@ -28,6 +28,7 @@ class SnapshotLoop {
       if (held.size() == kHeldForEach) held.erase(held.begin() + 1);
       held.push_back(snapshot);
       consider(*tracked);
+      if (held_entries_ > most_entries_) discard(*tracked);  // it will come again
     }
     if (started_) census_.settle(sequencer_.in_step());
   }
@@ -53,6 +54,7 @@ class SnapshotLoop {
   void discard(Tracked& tracked) {
     unindex(tracked);
     tracked.snapshots.clear();
+    weigh(tracked);
   }
 
   void renumbered(int64_t reset_time) {
@@ -60,6 +62,7 @@ class SnapshotLoop {
     for (Tracked& tracked : keeper_.roster.all()) {
       unindex(tracked);
       std::erase_if(tracked.snapshots, [&](auto& held) { return held.time <= reset_time; });
+      weigh(tracked);
       tracked.withdrawn_at = 0;
       tracked.snapshot_at = -1;
       for (const books::Message& held : tracked.snapshots) {
@@ -110,6 +113,15 @@ class SnapshotLoop {
       if (use_or_keep(tracked, held)) kept.push_back(std::move(held));
     }
     tracked.snapshots = std::move(kept);
+    weigh(tracked);
+  }
+
+  void weigh(Tracked& tracked) {
+    held_entries_ -= std::exchange(tracked.held_entries, 0);
+    for (const books::Message& held : tracked.snapshots) {
+      tracked.held_entries += held.entries.size();
+    }
+    held_entries_ += tracked.held_entries;
   }
 
   // True if the snapshot must be kept for later.
@@ -146,6 +158,8 @@ class SnapshotLoop {
   Keeper& keeper_;
   const Sequencer& sequencer_;
   Census census_;
+  size_t most_entries_;
+  size_t held_entries_ = 0;
   Waiting by_number_;
   Waiting by_time_;
   bool started_ = false;

@@ -144,6 +144,7 @@ void bind_options(nb::module_& module) {
       .def_rw("symbols", &ChannelOptions::symbols)
       .def_rw("instruments", &ChannelOptions::instruments)
       .def_rw("backlog_entries", &ChannelOptions::backlog_entries)
+      .def_rw("snapshot_entries", &ChannelOptions::snapshot_entries)
       .def_rw("message_bytes", &ChannelOptions::message_bytes)
       .def_rw("unfinished_messages", &ChannelOptions::unfinished_messages)
       .def_rw("unfinished_bytes", &ChannelOptions::unfinished_bytes)

@@ -1,35 +1,20 @@
 // One channel: frames from its three streams in, books and events out.
 #pragma once
 
-#include "feedhandler/engine/native/message_reader.hpp"
-#include "feedhandler/engine/native/notices.hpp"
-#include "feedhandler/sources/native/datagram.hpp"
+#include "feedhandler/engine/native/intake.hpp"
 #include "recovery/native/listings.hpp"
 #include "recovery/native/sequencer.hpp"
 
 namespace engine {
-
-static_assert(sources::kPadding >= fast::kPadding);
 
 // In the order of Stream in config/model.py.
 enum class Stream : uint8_t { kIncremental, kSnapshot, kDefinition };
 
 struct ChannelOptions : recovery::KeeperOptions, recovery::ChunkLimits, recovery::SequenceLimits {
   uint16_t number = 0;  // in events
+  size_t snapshot_entries = 0;
   bool has_snapshots = false;
   bool has_definitions = false;
-};
-
-struct ChannelCounters {
-  uint64_t messages = 0;
-  uint64_t lost = 0;  // messages that were given up
-  uint64_t sequence_resets = 0;
-  uint64_t channel_resets = 0;
-  uint64_t malformed = 0;
-  uint64_t unknown_templates = 0;
-  uint64_t unknown_messages = 0;
-  uint64_t snapshot_datagrams = 0;
-  uint64_t definition_datagrams = 0;
 };
 
 class Channel {
@@ -44,9 +29,10 @@ class Channel {
         reader_(reader),
         log_(log),
         notices_(notices),
+        intake_(index, options.message_bytes, reader, notices, counters),
         chunks_(options, kChunkLife, true),
         loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
-        snapshots_(keeper, sequencer),
+        snapshots_(keeper, sequencer, options.snapshot_entries),
         listings_(keeper, snapshots_, log, options.has_definitions) {}
 
   recovery::Sequencer sequencer;
@@ -63,12 +49,12 @@ class Channel {
 
   [[gnu::always_inline]] void receive(Stream stream, recovery::Origin feed,
                                       const sources::Datagram& datagram) {
-    datagram_ = &datagram;
+    intake_.datagram = &datagram;
     begin(datagram.time);
     if (stream != Stream::kIncremental) [[unlikely]]
       return receive_loop(stream, feed, datagram);
     ++sequencer.counters[feed].datagrams;
-    if (const char* fault = sources::framing_fault(datagram.payload)) return malformed(fault);
+    if (!intake_.is_framed()) return;
     sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
       if (frame.chunk_count != 1) [[unlikely]]
         return receive_chunk(feed, frame);
@@ -87,7 +73,7 @@ class Channel {
 
   void receive_replayed(uint32_t sequence, sources::Bytes message, int64_t now) {
     const sources::Datagram source{.time = now, .payload = message};
-    datagram_ = &source;
+    intake_.datagram = &source;
     begin(now);
     const fast::PaddedBytes padded(message);
     receive_message(recovery::kReplayer, sequence, padded.span(), Verdict::kExamine);
@@ -130,7 +116,6 @@ class Channel {
  private:
   using Verdict = recovery::Sequencer::Verdict;
   using Step = recovery::LoopPosition::Step;
-  using Joined = recovery::Reassembler::Result;
 
   static constexpr int64_t kChunkLife = 5'000'000'000;
   static constexpr int64_t kLoopChunkLife = 1'000'000'000;
@@ -148,58 +133,22 @@ class Channel {
 
   void begin(int64_t now) { log_.context = {now, keeper.applied, number_, 0}; }
 
-  [[gnu::noinline]] void tell(Notice::Kind kind, uint64_t count, uint64_t number,
-                              std::string text) {
-    if (!Notices::worth_telling(count)) return;
-    const bool has_place = kind != Notice::Kind::kTooManyInstruments;
-    notices_.add({kind, index_, log_.context.ts_recv, has_place ? datagram_->file : 0,
-                  has_place ? datagram_->packet : 0, count, number, std::move(text)});
-  }
-
-  [[gnu::noinline]] void malformed(const char* why) {
-    tell(Notice::Kind::kMalformed, ++counters.malformed, 0, why);
-  }
-
-  // Null if the message is bad, and so lost.
-  [[gnu::always_inline]] const books::Message* decode(sources::Bytes bytes) {
-    try {
-      return &read(bytes);
-    } catch (const fast::UnknownTemplate& error) {
-      tell(Notice::Kind::kUnknownTemplate, ++counters.unknown_templates, error.id, {});
-    } catch (const fast::Malformed& error) {
-      malformed(error.what());
-    }
-    return nullptr;
-  }
-
-  [[gnu::noinline]] const books::Message& read(sources::Bytes bytes) { return reader_.read(bytes); }
-
-  // The whole message, if this chunk completes it.
-  std::optional<fast::PaddedBytes> join(recovery::Reassembler& chunks, uint64_t key,
-                                        const sources::Frame& frame) {
-    std::vector<uint8_t> whole;
-    const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
-    const Joined joined = chunks.add(key, chunk, datagram_->time, whole);
-    if (joined == Joined::kTooLarge) malformed("a message is larger than the limit");
-    if (joined != Joined::kWhole) return {};
-    return fast::PaddedBytes(whole);
-  }
-
   [[gnu::noinline]] void receive_chunk(recovery::Origin feed, const sources::Frame& frame) {
-    if (const auto whole = join(chunks_, sequencer.chunk_key(feed, frame.sequence), frame)) {
+    if (const auto whole =
+            intake_.join(chunks_, sequencer.chunk_key(feed, frame.sequence), frame)) {
       receive_message(feed, frame.sequence, whole->span(), Verdict::kExamine);
     }
   }
 
   void receive_message(recovery::Origin origin, uint32_t sequence, sources::Bytes bytes,
                        Verdict verdict) {
-    const books::Message* message = decode(bytes);
+    const books::Message* message = intake_.decode(bytes);
     if (message == nullptr) [[unlikely]]
       return;
     // A Sequence Reset is known by its type, whatever its tag 34 says.
     if (message->sequence != sequence && message->type != books::MessageType::kSequenceReset)
         [[unlikely]] {
-      return malformed("the frame's sequence number is not the message's");
+      return intake_.malformed("the frame's sequence number is not the message's");
     }
     if (verdict == Verdict::kNext && sequencer.predates_start(*message)) [[unlikely]]
       verdict = Verdict::kExamine;
@@ -211,14 +160,14 @@ class Channel {
     if (verdict == Verdict::kExamine) [[unlikely]] {
       books::MessageHeader header = *message;
       header.sequence = sequence;
-      verdict = sequencer.admit(origin, header, bytes, datagram_->time);
+      verdict = sequencer.admit(origin, header, bytes, intake_.datagram->time);
       // Behind a gap, a slow feed's repeats are no sign of that.
       const bool stuck = keeper.silent() && !sequencer.waiting();
       if (verdict == Verdict::kRepeat && stuck && ++misplaced_ % kAdriftAfter == 0) {
         sequencer.cast_adrift();
       }
     }
-    if (verdict == Verdict::kNext) apply(origin, *message, bytes, datagram_->time);
+    if (verdict == Verdict::kNext) apply(origin, *message, bytes, intake_.datagram->time);
     if (sequencer.waiting()) [[unlikely]] {
       drain();
       while (sequencer.overfull()) {
@@ -234,16 +183,16 @@ class Channel {
       keeper.prefetch(entry);
     }
     flush();
-    sequencer.advance(origin, message, datagram_->time);
+    sequencer.advance(origin, message, intake_.datagram->time);
     reader_.trade_with(deferred_);
-    deferred_at_ = datagram_->time;
+    deferred_at_ = intake_.datagram->time;
   }
 
   [[gnu::noinline]] void drain() {
     const int64_t now = log_.context.ts_recv;
     while (const auto held = sequencer.take_ready()) {
       const fast::PaddedBytes padded(held->bytes);
-      apply(held->origin, read(padded.span()), padded.span(), held->received);
+      apply(held->origin, intake_.read(padded.span()), padded.span(), held->received);
       last_progress_ = std::max(last_progress_, now);
     }
     begin(now);
@@ -346,7 +295,8 @@ class Channel {
 
   [[gnu::noinline]] void tell_of_refusals() {
     while (refusals_told_ != keeper.counters.refused_instruments) {
-      tell(Notice::Kind::kTooManyInstruments, ++refusals_told_, 0, {});
+      if (!Notices::worth_telling(++refusals_told_)) continue;
+      notices_.add({Notice::Kind::kTooManyInstruments, index_, 0, 0, 0, refusals_told_, 0, {}});
     }
   }
 
@@ -395,13 +345,13 @@ class Channel {
       loop.began = 0;
       return;
     }
-    if (const char* fault = sources::framing_fault(datagram.payload)) return malformed(fault);
+    if (!intake_.is_framed()) return;
     sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
       const Step step = loop.position.move_to(frame.sequence, frame.chunk, datagram.time);
       if (step != Step::kOnward) loop.chunks.clear();
       loop.wrapped |= frame.sequence == 1 || step == Step::kWrapped;
       if (frame.chunk_count == 1) return loop_message(loop, frame.body);
-      if (const auto whole = join(loop.chunks, frame.sequence, frame)) {
+      if (const auto whole = intake_.join(loop.chunks, frame.sequence, frame)) {
         loop_message(loop, whole->span());
       }
     });
@@ -410,7 +360,7 @@ class Channel {
   }
 
   void loop_message(Loop& loop, sources::Bytes bytes) {
-    const books::Message* message = decode(bytes);
+    const books::Message* message = intake_.decode(bytes);
     if (message == nullptr) return;
     if (std::exchange(loop.wrapped, false)) loop.began = message->time;
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
@@ -436,7 +386,7 @@ class Channel {
   MessageReader& reader_;
   books::EventLog& log_;
   Notices& notices_;
-  const sources::Datagram* datagram_ = nullptr;  // the one being received
+  Intake intake_;
   books::Message deferred_;
   std::optional<int64_t> deferred_at_;
   recovery::Reassembler chunks_;

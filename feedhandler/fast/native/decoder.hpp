@@ -101,9 +101,10 @@ class Decoder {
   template <class Bits, class Sink>
   [[gnu::always_inline]] const uint8_t* run_nested(Step& step, const Block& parent,
                                                    const uint8_t* at, Sink& sink, uint32_t depth) {
-    if (depth > limits_.nesting) fail("groups and references nest deeper than the limit");
+    if (depth > limits_.nesting) fail("groups and references nest deeper than the limit nesting");
     const uint64_t count = step.code == Code::kSequence ? step.value.number : 1;
-    if (count > elements_left_) fail("the message has more group entries than the limit");
+    if (count > elements_left_)
+      fail("the message has more group entries than the limit group_entries");
     elements_left_ -= count;
     if (step.code == Code::kReference) return message(Bits(), at, sink, depth);
     for (uint64_t i = 0; i < count; ++i) {
