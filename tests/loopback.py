@@ -3,22 +3,16 @@
 import socket
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
+from feedhandler.config import format_config
 from feedhandler.simulator import Options, Publisher, Simulator, default_config
 
 
 def write_channel_file(path, config):
-    lines = [f'<configuration templates="{config.templates}">']
-    for channel in config.channels:
-        lines.append(f'<channel id="{channel.id}" book="{channel.book.value}"><connections>')
-        lines += [
-            f'<connection interface="{each.interface}"><type feed-type="{each.stream.value}"/>'
-            f"<ip>{each.ip}</ip><port>{each.port}</port><feed>{each.feed.value}</feed></connection>"
-            for each in channel.connections
-        ]
-        lines.append("</connections></channel>")
-    path.write_text("\n".join([*lines, "</configuration>"]))
+    """Without the replayers, which only some tests serve."""
+    path.write_text(format_config(replace(config, replayers=())))
     return path
 
 

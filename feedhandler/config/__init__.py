@@ -11,6 +11,7 @@ from feedhandler.config.model import (
     ReplayerKind,
     Stream,
 )
+from feedhandler.config.writer import format_config
 
 __all__ = [
     "BookKind",
@@ -21,5 +22,6 @@ __all__ = [
     "Replayer",
     "ReplayerKind",
     "Stream",
+    "format_config",
     "load_config",
 ]

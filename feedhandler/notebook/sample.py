@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from pathlib import Path
 
-from feedhandler.config.model import BookKind, Channel
+from feedhandler.config import Config, format_config
 from feedhandler.errors import UsageError
 from feedhandler.fast.templates import load_templates
 from feedhandler.outputs.pcap import PcapWriter
@@ -56,7 +56,8 @@ def _make(folder: Path, minutes: float, seed: int, outage: bool) -> Day:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(TEMPLATES, folder / _TEMPLATES)
-        (folder / _CHANNELS).write_text(_channel_file(channel))
+        config = Config(_CHANNELS, (channel,), Path(_TEMPLATES))
+        (folder / _CHANNELS).write_text(format_config(config))
         with PcapWriter(folder / _CAPTURE) as capture:
             for second in range(1, seconds + 1):
                 if outage and second == round(seconds * _OUTAGE_AT):
@@ -66,20 +67,3 @@ def _make(folder: Path, minutes: float, seed: int, outage: bool) -> Day:
     except OSError as error:
         raise UsageError(f"{folder}: {error.strerror}. Choose a folder to write in.") from None
     return open(folder / _CAPTURE, folder / _CHANNELS)
-
-
-def _channel_file(channel: Channel) -> str:
-    connections = "".join(
-        f'      <connection interface="{each.interface}">\n'
-        f'        <type feed-type="{each.stream.value}"/><feed>{each.feed.value}</feed>\n'
-        f"        <ip>{each.ip}</ip><port>{each.port}</port>\n"
-        "      </connection>\n"
-        for each in channel.connections
-    )
-    return (
-        f'<configuration templates="{_TEMPLATES}">\n'
-        f'  <channel id="{channel.id}" book="{BookKind.ORDER.value}">\n'
-        f"    <connections>\n{connections}    </connections>\n"
-        "  </channel>\n"
-        "</configuration>\n"
-    )

@@ -1,0 +1,56 @@
+"""Writes a channel file that ``load_config`` reads back as the same configuration."""
+
+from collections.abc import Iterable
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from feedhandler.config.model import Channel, Config, Replayer
+from feedhandler.text import printable
+
+
+def format_config(config: Config, comments: Iterable[str] = ()) -> str:
+    """The file's text. It is ASCII, with character references, so any encoding can save it.
+
+    ``config.templates`` is written as it is, and will be read as relative to the file's folder.
+    """
+    root = Element("configuration", _attributes(templates=config.templates))
+    for comment in comments:
+        # Two hyphens may not stand together in a comment.
+        root.append(ElementTree.Comment(f" {printable(comment).replace('--', '- - ')} "))
+    root.extend([*map(_channel, config.channels), *map(_replayer, config.replayers)])
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "us-ascii").decode() + "\n"
+
+
+def _attributes(**values: object) -> dict[str, str]:
+    return {name.replace("_", "-"): str(value) for name, value in values.items() if value}
+
+
+def _channel(channel: Channel) -> Element:
+    book = channel.book and channel.book.value
+    element = Element(
+        "channel",
+        _attributes(id=channel.id, label=channel.label, appl_id=channel.appl_id, book=book),
+    )
+    connections = SubElement(element, "connections")
+    for each in channel.connections:
+        connection = SubElement(connections, "connection", _attributes(interface=each.interface))
+        kind = SubElement(connection, "type", _attributes(feed_type=each.stream.value))
+        kind.text = each.stream.name.capitalize()
+        for name, text in (("ip", each.ip), ("port", str(each.port)), ("feed", each.feed.value)):
+            SubElement(connection, name).text = text
+    return element
+
+
+def _replayer(replayer: Replayer) -> Element:
+    attributes = _attributes(
+        kind=replayer.kind.value,
+        feed=replayer.feed.value,
+        host=replayer.host,
+        port=replayer.port,
+        sender_comp_id=replayer.sender_comp_id,
+        target_comp_id=replayer.target_comp_id,
+        username=replayer.username,
+        password_env=replayer.password_env,
+    )
+    return Element("replayer", attributes)
