@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from books.units import to_nanoseconds
+from feedhandler.engine.engine import Engine
+from feedhandler.engine.inputs import load_inputs
 from feedhandler.errors import DataError, UsageError
 from feedhandler.export.model import Options, Staged, Unit, date_of
 from feedhandler.export.writers import Writer, storable
 from feedhandler.research.day import Day
-from feedhandler.research.day import open as open_day
+from feedhandler.research.store import Store
 from feedhandler.research.table import Table
 from feedhandler.times import SAO_PAULO
 
@@ -32,14 +34,10 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
             "template files and --out at the same paths as the command."
         ) from None
     try:
-        with open_day(
-            unit.paths,
-            options.channels,
-            options.templates,
-            channel=unit.channel,
-            settings=options.settings,
-            progress=False,
-        ) as day:
+        inputs = load_inputs(options.channels, options.templates, [unit.channel])
+        # With no events kept in memory, it does not grow with the capture.
+        store = Store(unit.paths, Engine(*inputs, options.settings), progress=False, memory=0)
+        with Day(store) as day:
             _refuse_undecoded(day, options)
             if not len(day.instruments()) and not len(day.news()):
                 return []

@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -39,7 +40,12 @@ class Store:
         self.spool = Spool(memory)
         self.news: list[News] = []
         self.runs: list[Engine] = []  # the engine as each run of a recording left it
-        with Capture(paths) as capture, reading(capture, progress) as show:
+        with (
+            ExitStack() as unless_read,
+            Capture(paths) as capture,
+            reading(capture, progress) as show,
+        ):
+            unless_read.callback(self.spool.close)
             for events in replay(engine, capture, batch=_BATCH):
                 self._notice_restart()
                 self.spool.append(events)
@@ -47,6 +53,7 @@ class Store:
                     self.news.append(engine.news.popleft())
                 show()
             self.faults = capture.faults
+            unless_read.pop_all()
         self.news += engine.news
         self._notice_restart()
         self._last_runs: dict[tuple[str, int], tuple[Listed, Engine]] = {}

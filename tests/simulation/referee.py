@@ -74,7 +74,9 @@ class Referee:
         self._position = position
         self._follow(events)
         core = self._engine.core
-        copies = [core.copy_instrument(0, security_id) for security_id, _ in core.directory(0)]
+        copies = [
+            core.copy_instrument(0, security_id) for security_id, _ in core.directory(0, False)
+        ]
         valid = [copy for copy in copies if not copy[0].stale]
         if valid:
             eras = self._eras or range(self._earliest_era, self._channel.sequence_resets + 1)
