@@ -1,4 +1,5 @@
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 
 #include <unordered_map>
@@ -6,6 +7,7 @@
 #include "feedhandler/native/module.hpp"
 #include "feedhandler/sources/native/capture.hpp"
 #include "feedhandler/sources/native/receiver.hpp"
+#include "feedhandler/sources/native/survey.hpp"
 #include "recovery/native/reassembler.hpp"
 
 namespace sources {
@@ -14,6 +16,10 @@ namespace {
 // Every whole message of a capture, in file order, with no channel file to say what is what.
 class Splitter {
  public:
+  // In `mixed` traffic a destination is B3's once it has had a well-framed datagram. Faults before
+  // that are held back, and those of any other destination are never told.
+  explicit Splitter(bool mixed) : mixed_(mixed) {}
+
   // Rows of ((file, packet), message, fault), until the capture ends, needs input or has a note.
   nb::list split(Capture& capture) {
     nb::list rows;
@@ -23,9 +29,10 @@ class Splitter {
             nb::make_tuple(nb::make_tuple(datagram->file, datagram->packet), message, fault));
       };
       if (const char* fault = framing_fault(datagram->payload)) {
-        add(nb::none(), nb::str(fault));
+        if (!hold_back(*datagram, fault)) add(nb::none(), nb::str(fault));
         continue;
       }
+      if (mixed_) recognise(*datagram, rows);
       if (streams_.size() > kMostStreams) streams_.clear();
       Stream& stream = streams_[datagram->address()];
       for_each_frame(datagram->payload, [&](const Frame& frame) {
@@ -46,6 +53,7 @@ class Splitter {
  private:
   static constexpr int64_t kChunkLife = 1'000'000'000;
   static constexpr size_t kMostStreams = 1024;
+  static constexpr size_t kMostHeld = 100;
 
   struct Stream {
     Stream() : chunks({}, kChunkLife, false) {}
@@ -53,9 +61,64 @@ class Splitter {
     recovery::LoopPosition position;
   };
 
+  struct HeldFault {
+    uint32_t file;
+    uint64_t packet;
+    const char* fault;
+  };
+
+  struct Destination {
+    bool is_b3 = false;
+    std::vector<HeldFault> held;
+  };
+
+  bool hold_back(const Datagram& datagram, const char* fault) {
+    if (!mixed_ || (datagram.group == 0 && datagram.port == 0)) return false;
+    Destination* destination = destinations_.at(datagram.address());
+    if (destination == nullptr) return !streams_.contains(datagram.address());
+    if (destination->is_b3) return false;
+    if (destination->held.size() < kMostHeld) {
+      destination->held.push_back({datagram.file, datagram.packet, fault});
+    }
+    return true;
+  }
+
+  void recognise(const Datagram& datagram, nb::list& rows) {
+    Destination* destination = destinations_.at(datagram.address());
+    if (destination == nullptr || std::exchange(destination->is_b3, true)) return;
+    for (const auto& [file, packet, fault] : std::exchange(destination->held, {})) {
+      rows.append(nb::make_tuple(nb::make_tuple(file, packet), nb::none(), fault));
+    }
+  }
+
+  bool mixed_;
+  Destinations<Destination> destinations_;
   std::unordered_map<uint64_t, Stream> streams_;
   std::vector<uint8_t> whole_;
 };
+
+nb::list destinations_of(const Capture& capture) {
+  nb::list rows;
+  capture.destinations().for_each(
+      [&](const auto& row) { rows.append(nb::make_tuple(row.group(), row.port(), row.value)); });
+  return rows;
+}
+
+nb::list finish_survey(Survey& survey, const Capture& capture) {
+  nb::list rows;
+  survey.finish(capture).for_each([&](const auto& row) {
+    const Survey::Seen& seen = row.value;
+    nb::list samples;
+    for (const auto& sample : seen.samples) {
+      samples.append(bytes_of(sample));
+    }
+    rows.append(nb::make_tuple(row.group(), row.port(), seen.whole.count + seen.cut.count,
+                               seen.bytes, seen.cut.count,
+                               std::min(seen.whole.first_time, seen.cut.first_time),
+                               std::max(seen.whole.last_time, seen.cut.last_time), samples));
+  });
+  return rows;
+}
 
 }  // namespace
 
@@ -71,11 +134,21 @@ void bind(nb::module_& module) {
       .def("end", &CaptureReader::end)
       .def_prop_ro("unread", &CaptureReader::unread)
       .def_prop_ro("packets", &CaptureReader::packets)
+      .def_prop_ro("pcap_size", &CaptureReader::pcap_size)
+      .def_prop_ro("foreign", &CaptureReader::foreign)
       .def_prop_ro("fault", &CaptureReader::fault);
 
   nb::class_<Capture>(module, "Capture")
       .def(nb::init<size_t>())
       .def("reader", &Capture::reader, nb::rv_policy::reference_internal)
+      .def("postpone", &Capture::postpone)
+      .def("destinations", &destinations_of)
+      .def_prop_ro("cut_packets", [](const Capture& capture) { return capture.cuts().count; })
+      .def_prop_ro("first_cut",
+                   [](const Capture& capture) {
+                     const Cuts& cuts = capture.cuts();
+                     return nb::make_tuple(cuts.first_file, cuts.first_packet, cuts.first_kept);
+                   })
       .def("hungry", &Capture::hungry)
       .def("next_time", [](Capture& capture) -> std::optional<int64_t> {
         const Datagram* next = capture.peek();
@@ -83,7 +156,14 @@ void bind(nb::module_& module) {
         return next->time;
       });
 
-  nb::class_<Splitter>(module, "Splitter").def(nb::init<>()).def("split", &Splitter::split);
+  nb::class_<Splitter>(module, "Splitter")
+      .def(nb::init<bool>(), nb::arg("mixed") = false)
+      .def("split", &Splitter::split);
+
+  nb::class_<Survey>(module, "Survey")
+      .def(nb::init<>())
+      .def("read", &Survey::read)
+      .def("finish", &finish_survey);
 
   nb::class_<Receiver>(module, "Receiver").def(nb::init<>()).def("add", &Receiver::add);
 }

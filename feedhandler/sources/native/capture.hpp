@@ -3,12 +3,14 @@
 
 #include <array>
 #include <cstring>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "feedhandler/sources/native/datagram.hpp"
+#include "feedhandler/sources/native/destinations.hpp"
+#include "feedhandler/sources/native/layers.hpp"
 
 namespace sources {
 
@@ -22,6 +24,8 @@ class CaptureReader {
  public:
   enum class State : uint8_t { kReady, kNote, kNeedsInput, kEnded };
 
+  explicit CaptureReader(Cuts& cuts) : cuts_(&cuts) {}
+
   // The bytes that follow are a new file's. `file` labels its datagrams.
   void begin_file(uint32_t file, bool bare_frames) {
     begin_ = end_ = 0;
@@ -29,11 +33,15 @@ class CaptureReader {
     datagram_ = {};
     datagram_.file = file;
     labelled_ = false;
+    pcap_size_ = Pcap::kFileHeader;
+    foreign_packets_ = 0;
+    pcapng_ = {};
     fault_.clear();
   }
 
   // Room for at least `size` more bytes. Call filled() with the number written.
   std::span<uint8_t> space(size_t size) {
+    unwrapper_.release();
     if (begin_ != 0) std::memmove(buffer_.data(), buffer_.data() + begin_, end_ - begin_);
     end_ -= std::exchange(begin_, 0);
     if (buffer_.size() < end_ + size + kPadding) buffer_.resize(end_ + size + kPadding);
@@ -41,10 +49,21 @@ class CaptureReader {
   }
 
   void filled(size_t size) { end_ += size; }
-  void end() { ended_ = true; }
+
+  // There are no more files. The memory goes back, since a folder may have thousands of readers.
+  void end() {
+    ended_ = true;
+    begin_ = end_ = 0;
+    buffer_ = std::vector<uint8_t>();
+    unwrapper_ = {};
+  }
 
   size_t unread() const { return end_ - begin_; }
   uint64_t packets() const { return datagram_.packet; }
+  // What was read of the file, as large as it would be in pcap, which is how a recording knows it.
+  uint64_t pcap_size() const { return pcap_size_; }
+  // The file's packets of link types that can't be read, and the last such type.
+  std::pair<uint64_t, uint16_t> foreign() const { return {foreign_packets_, foreign_link_}; }
   // Why the rest of the file can't be read, or empty.
   const std::string& fault() const { return fault_; }
 
@@ -61,59 +80,61 @@ class CaptureReader {
   void pop_note() { at_note_ = false; }
 
  private:
-  enum class Format : uint8_t { kUnread, kPcap, kFrames };
-
-  static constexpr uint32_t kMicroMagic = 0xa1b2c3d4;
-  static constexpr uint32_t kNanoMagic = 0xa1b23c4d;
-  static constexpr uint32_t kEthernet = 1;
-  static constexpr uint32_t kLargestPacket = 1 << 20;
+  enum class Format : uint8_t { kUnread, kPcap, kPcapng, kFrames };
 
   const uint8_t* at() const { return buffer_.data() + begin_; }
 
-  uint32_t word(size_t offset) const {
-    uint32_t value;
-    std::memcpy(&value, at() + offset, sizeof value);
-    return swapped_ ? __builtin_bswap32(value) : value;
-  }
-
-  bool refuse(std::string why) {
-    fault_ = std::move(why);
+  [[gnu::noinline]] bool refuse(std::string_view why) {
+    fault_ = why;
     return false;
   }
 
   // False if the buffer holds no whole record.
   bool read_record() {
-    if (format_ == Format::kPcap) return read_packet();
-    return format_ == Format::kFrames ? read_frame() : read_file_header();
+    if (format_ != Format::kPcap) [[unlikely]]
+      return read_other_record();
+    Packet packet;
+    const Record record = pcap_.read({at(), unread()}, packet);
+    return take(record, packet);
+  }
+
+  [[gnu::noinline]] bool read_other_record() {
+    if (format_ == Format::kFrames) return read_frame();
+    if (format_ == Format::kUnread) return read_file_header();
+    Packet packet;
+    const Record record = pcapng_.read({at(), unread()}, packet);
+    return take(record, packet);
   }
 
   bool read_file_header() {
-    constexpr size_t kSize = 24;
-    if (unread() < kSize) return false;
-    swapped_ = false;
-    swapped_ = word(0) != kMicroMagic && word(0) != kNanoMagic;
-    tick_ = word(0) == kNanoMagic ? 1 : 1000;
-    if (const uint32_t link = word(20) & 0xffff; link != kEthernet) {
-      return refuse("link type " + std::to_string(link) + " is not Ethernet");
+    if (unread() < Pcap::kFileHeader) return false;
+    if (Pcapng::begins(at())) {
+      format_ = Format::kPcapng;
+      return true;
+    }
+    if (!pcap_.open(at())) return refuse("the file's header is damaged");
+    if (!Unwrapper::knows(pcap_.link())) {
+      return refuse("link type " + std::to_string(pcap_.link()) +
+                    " can't be read. Capture on an Ethernet interface, or with -i any");
     }
     format_ = Format::kPcap;
-    begin_ += kSize;
+    begin_ += Pcap::kFileHeader;
     return true;
   }
 
-  bool read_packet() {
-    constexpr size_t kHeader = 16;
-    if (unread() < kHeader) return false;
-    for (size_t ahead = 512; ahead <= 640; ahead += 64) {
-      __builtin_prefetch(at() + ahead);
-    }
-    const uint32_t size = word(8);
-    if (size > kLargestPacket) return refuse("a packet's length is damaged");
-    if (unread() < kHeader + size) return false;
+  [[gnu::always_inline]] bool take(const Record& record, const Packet& packet) {
+    if (record.fault != nullptr) return refuse(record.fault);
+    begin_ += record.size;
+    if (!record.is_packet) return record.size != 0;
     ++datagram_.packet;
-    datagram_.time = int64_t{word(0)} * 1'000'000'000 + int64_t{word(4)} * tick_;
-    ready_ = unwrap({at() + kHeader, size});
-    begin_ += kHeader + size;
+    datagram_.time = packet.time;
+    pcap_size_ += Pcap::kPacketHeader + packet.bytes.size();
+    ready_ = Unwrapper::unwrap_plain(packet, datagram_) ||
+             unwrap(packet.bytes, packet.wire_size, packet.link);
+    if (datagram_.group == kNoteGroup && datagram_.port == kNotePort && ready_) [[unlikely]] {
+      ready_ = false;
+      examine_note();
+    }
     return true;
   }
 
@@ -125,22 +146,15 @@ class CaptureReader {
     return ready_ = true;
   }
 
-  // Ethernet, IPv4, UDP. False for any other packet.
-  bool unwrap(Bytes packet) {
-    if (packet.size() < 14 + 20 || big16(&packet[12]) != 0x0800) return false;
-    const Bytes ip = packet.subspan(14);
-    const size_t header = size_t{ip[0] & 0x0fu} * 4;
-    const bool fragment = (big16(&ip[6]) & 0x3fff) != 0;
-    if (ip[9] != 17 || fragment || header < 20 || ip.size() < header + 8) return false;
-    const Bytes udp = ip.subspan(header);
-    if (big16(&udp[4]) < 8) return false;
-    datagram_.group = big32(&ip[16]);
-    datagram_.port = big16(&udp[2]);
-    datagram_.payload = udp.first(std::min<size_t>(big16(&udp[4]), udp.size())).subspan(8);
-    if (datagram_.group != kNoteGroup || datagram_.port != kNotePort) [[likely]]
-      return true;
-    examine_note();
-    return false;
+  // It takes the packet in pieces, so that the plain path can keep them in registers.
+  [[gnu::noinline]] bool unwrap(Bytes bytes, uint32_t wire_size, uint16_t link) {
+    if (!Unwrapper::knows(link)) {
+      ++foreign_packets_;
+      foreign_link_ = link;
+    }
+    const auto found = unwrapper_.unwrap({datagram_.time, bytes, wire_size, link}, datagram_);
+    if (found == Unwrapper::Found::kCut) cuts_->add(datagram_, bytes.size());
+    return found == Unwrapper::Found::kDatagram;
   }
 
   // Notes count only in a file that starts with a label, which is a note of kind 0.
@@ -157,22 +171,43 @@ class CaptureReader {
   size_t begin_ = 0;
   size_t end_ = 0;
   Format format_ = Format::kUnread;
-  bool swapped_ = false;
   bool ready_ = false;
   bool at_note_ = false;
   bool labelled_ = false;
   bool ended_ = false;
-  int64_t tick_ = 1;
+  Pcap pcap_;
+  uint64_t pcap_size_ = 0;
   Datagram datagram_;
   std::string fault_;
+  Pcapng pcapng_;
+  Unwrapper unwrapper_;
+  Cuts* cuts_;
+  uint64_t foreign_packets_ = 0;
+  uint16_t foreign_link_ = 0;
 };
 
 // Several readers, merged by time.
 class Capture {
  public:
-  explicit Capture(size_t readers) : readers_(readers) {}
+  explicit Capture(size_t readers) : readers_(readers, CaptureReader(cuts_)) {
+    for (CaptureReader& reader : readers_) {
+      active_.push_back(&reader);
+    }
+  }
+  Capture(const Capture&) = delete;
+  Capture& operator=(const Capture&) = delete;
 
   CaptureReader& reader(size_t index) { return readers_.at(index); }
+  const Cuts& cuts() const { return cuts_; }
+  // The datagrams popped so far.
+  const Destinations<uint64_t>& destinations() const { return destinations_; }
+
+  // This reader has nothing before `time`, so until then it needs no input and costs nothing.
+  void postpone(size_t index, int64_t time) {
+    if (readers_.size() > 1 && std::erase(active_, &reader(index)) != 0) {
+      postponed_.emplace(time, &reader(index));
+    }
+  }
 
   // The next datagram, valid until pop(). Null at the end, at a note(), or if hungry() needs input.
   [[gnu::always_inline]] const Datagram* peek() {
@@ -183,33 +218,58 @@ class Capture {
     return earliest(CaptureReader::State::kReady);
   }
 
-  void pop() { next_->pop(); }
+  [[gnu::always_inline]] void pop() {
+    if (uint64_t* count = destinations_.at(next_->datagram().address())) ++*count;
+    next_->pop();
+  }
 
   // The note that comes next, if one does. Nothing more is read until pop_note().
   const Datagram* note() { return earliest(CaptureReader::State::kNote); }
   void pop_note() { next_->pop_note(); }
 
   std::optional<size_t> hungry() {
-    for (size_t index = 0; index < readers_.size(); ++index) {
-      if (readers_[index].peek() == CaptureReader::State::kNeedsInput) return index;
-    }
-    return {};
+    choose();
+    if (next_ == nullptr || next_->peek() != CaptureReader::State::kNeedsInput) return {};
+    return next_ - readers_.data();
   }
 
  private:
   const Datagram* earliest(CaptureReader::State wanted) {
-    next_ = nullptr;
-    for (CaptureReader& reader : readers_) {
-      const CaptureReader::State state = reader.peek();
-      if (state == CaptureReader::State::kNeedsInput) return nullptr;
-      if (state == CaptureReader::State::kEnded) continue;
-      if (next_ == nullptr || reader.datagram().time < next_->datagram().time) next_ = &reader;
-    }
+    choose();
     return next_ != nullptr && next_->peek() == wanted ? &next_->datagram() : nullptr;
   }
 
+  // The next reader is one that needs input, or else the earliest, or else none.
+  void choose() {
+    next_ = nullptr;
+    for (auto each = active_.begin(); each != active_.end();) {
+      CaptureReader* reader = *each;
+      const CaptureReader::State state = reader->peek();
+      if (state == CaptureReader::State::kNeedsInput) {
+        next_ = reader;
+        return;
+      }
+      if (state == CaptureReader::State::kEnded) {
+        each = active_.erase(each);
+        continue;
+      }
+      if (next_ == nullptr || reader->datagram().time < next_->datagram().time) next_ = reader;
+      ++each;
+    }
+    if (postponed_.empty()) return;
+    const auto [time, reader] = *postponed_.begin();
+    if (next_ != nullptr && next_->datagram().time < time) return;
+    postponed_.erase(postponed_.begin());
+    active_.insert(std::ranges::upper_bound(active_, reader), reader);
+    next_ = reader;  // it has had no input yet
+  }
+
+  Cuts cuts_;
   std::vector<CaptureReader> readers_;
   CaptureReader* next_ = nullptr;
+  Destinations<uint64_t> destinations_;
+  std::vector<CaptureReader*> active_;  // in the order of readers_, which settles ties
+  std::multimap<int64_t, CaptureReader*> postponed_;
 };
 
 }  // namespace sources
