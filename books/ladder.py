@@ -1,5 +1,6 @@
 """Books and news as HTML. Colours are translucent and text inherits its own, so any theme suits."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from html import escape
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
 
 _BID, _OFFER, _STALE = "rgba(33,150,243,.4)", "rgba(255,112,40,.4)", "rgba(128,128,128,.3)"
 _CELL = "padding:1px 10px;border:0;white-space:nowrap"
+# Controls but for tabs and line ends, and the marks that turn the text after them around.
+_UNSEEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _STATES = {
     2: "paused",
     4: "closed",
@@ -64,17 +67,21 @@ def ladder_html(book: "Book", levels: int = 10) -> str:
 
 def news_html(news: "News") -> str:
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(news.headline)}</b> '
+        f'<div class="tex2jax_ignore mathjax_ignore"><b>{_text(news.headline)}</b> '
         f"<small>{news.time:%F %T %Z}</small>"
-        f'<div style="white-space:pre-wrap">{escape(news.text)}</div></div>'
+        f'<div style="white-space:pre-wrap">{_text(news.text)}</div></div>'
     )
+
+
+def _text(text: str) -> str:
+    return escape(_UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text))
 
 
 def _heading(book: "Book") -> str:
     facts = [f"channel {book.channel}", f"message {book.sequence:,}"]
     if book.status in _STATES:
         facts.insert(0, _STATES[book.status] + (" (last known)" if book.state_stale else ""))
-    return f"<b>{escape(title(book))}</b> <small>{escape(' · '.join(facts))}</small>"
+    return f"<b>{_text(title(book))}</b> <small>{_text(' · '.join(facts))}</small>"
 
 
 def _decimals(levels: Sequence["Level"]) -> int:

@@ -34,7 +34,12 @@ _KIND_BY_MAGIC = {
         b"\xa1\xb2\x3c\x4d",
         b"\x0a\x0d\x0d\x0a",
     ),
-    "a compressed file": (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"PK\x03\x04"),
+    "a compressed file (a capture, perhaps)": (
+        b"\x1f\x8b",
+        b"\x28\xb5\x2f\xfd",
+        b"\xfd7zXZ",
+        b"PK\x03\x04",
+    ),
     "a PDF document": (b"%PDF",),
 }
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -125,6 +130,26 @@ def read_xml(path: str | os.PathLike[str], kind: str) -> Element:
     if found != kind:
         raise _wrong_kind(root.place, found, kind)
     return root
+
+
+def starts_as_xml(path: str | os.PathLike[str]) -> bool:
+    """Whether a tag comes first, after any byte-order mark and blank lines, or nothing does."""
+    with open(path, "rb") as file:
+        start = file.read(4096)
+    marks = codecs.BOM_UTF8 + codecs.BOM_UTF16
+    return re.match(rb"[%b\0\s]*(<\0{0,3}[?!A-Za-z]|\Z)" % marks, start) is not None
+
+
+def kind_of(path: str | os.PathLike[str]) -> str | None:
+    """What an XML file is, such as TEMPLATE_FILE, for a message. None for any other file."""
+    source = os.fspath(path)
+    if not (os.path.isfile(source) and os.path.getsize(source) and starts_as_xml(source)):
+        return None
+    try:
+        root = _TreeBuilder(source).parse(_decode(_read(source, "XML"), source))
+    except ConfigError:
+        return "XML"
+    return _KIND_BY_ROOT.get(root.name, "XML")
 
 
 def _wrong_kind(place: str, found: str, kind: str) -> ConfigError:

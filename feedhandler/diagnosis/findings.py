@@ -27,6 +27,7 @@ class Topic(StrEnum):
     TEMPLATES = auto()
     REPLAYER = auto()
     BUFFER = auto()
+    CAPTURE = auto()
 
 
 @dataclass(frozen=True)

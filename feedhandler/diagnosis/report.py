@@ -59,11 +59,15 @@ def report_tables(survey: Survey) -> Group:
     return Group(*parts, *_host(survey.host), "")
 
 
-def report_lines(findings: Sequence[Finding]) -> list[Text]:
-    lines = [
+def finding_lines(findings: Sequence[Finding]) -> list[Text]:
+    return [
         Text.assemble(("PROBLEM ", _BAD) if each.problem else ("note ", "bold"), plain(each.text))
         for each in findings
     ]
+
+
+def report_lines(findings: Sequence[Finding]) -> list[Text]:
+    lines = finding_lines(findings)
     if problems := sum(finding.problem for finding in findings):
         return [*lines, Text(f"{problems} problem{'s' if problems > 1 else ''} found.", _BAD)]
     return [*lines, Text("Everything answers, and the templates decode what came.", _GOOD)]

@@ -18,8 +18,9 @@ Item: TypeAlias = tuple[str, int, Raw | None]
 
 def unknown_template(templates: Templates, template_id: int) -> str:
     ids = sorted(templates.by_id)
+    age = ", which seems too old for the feed" if template_id > ids[-1] else ""
     return (
-        f"template {template_id} is not in {templates.source} (ids {ids[0]}-{ids[-1]}). "
+        f"template {template_id} is not in {templates.source} (ids {ids[0]}-{ids[-1]}){age}. "
         "Get the current file from B3."
     )
 
