@@ -13,11 +13,12 @@ from feedhandler.engine.channel import Command, Operation
 from feedhandler.errors import DataError
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
-from feedhandler.sources.capture import Capture
+from feedhandler.sources.capture import LAST_PACKET_CUT, Capture
 
 logger = logging.getLogger(__name__)
 
 _FAULTS_SHOWN = 20
+_DESTINATIONS_SHOWN = 10
 
 
 @click.command()
@@ -26,13 +27,15 @@ _FAULTS_SHOWN = 20
 def decode(file: Path, templates: Path) -> None:
     """Print every message of a capture, or of a file of frames, as tag=value|tag=value.
 
-    FILE may be a folder. A recording's replayed messages are shown where they came.
+    FILE may be a folder, a zip, or - for standard input. A recording's replayed messages are
+    shown where they came, and traffic that is not B3's is passed over.
     It goes on past a bad message, and then exits with 1.
     """
     decoder = MessageDecoder(load_templates(templates))
-    faults = 0
+    messages = faults = 0
     with Capture([file]) as capture:
         for place, message, fault in _messages(capture):
+            messages += 1
             try:
                 if message is None:
                     raise DataError(f"{fault}.")
@@ -44,12 +47,20 @@ def decode(file: Path, templates: Path) -> None:
     sys.stdout.flush()  # here click hushes a closed pipe, which at exit would be a traceback
     if faults > _FAULTS_SHOWN:
         logger.error("%s: %d messages in all could not be decoded.", file, faults)
-    if faults or capture.faults:
+    if not messages and not capture.cut_packets:
+        logger.warning("%s has no B3 messages.%s", file, _other_traffic(capture))
+    if faults or any(LAST_PACKET_CUT not in fault for fault in capture.faults):
         sys.exit(1)
 
 
+def _other_traffic(capture: Capture) -> str:
+    busiest = capture.destinations()[:_DESTINATIONS_SHOWN]
+    listed = ", ".join(f"{ip}:{port} ({count})" for ip, port, count in busiest)
+    return f" Its datagrams go to {listed}." if listed else ""
+
+
 def _messages(capture: Capture) -> Iterator[tuple[str, bytes | None, str | None]]:
-    splitter = _core.Splitter()
+    splitter = _core.Splitter(mixed=True)
     while capture.fill():
         if note := capture.take_note():
             command = note.content

@@ -1,12 +1,13 @@
 """Streams capture files into the core's readers."""
 
-import io
+import builtins
 import logging
 import os
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 from pathlib import Path
 from types import TracebackType
 from typing import Self, TypeAlias
@@ -14,7 +15,16 @@ from typing import Self, TypeAlias
 from feedhandler import _core
 from feedhandler.errors import DataError
 from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
-from feedhandler.sources.files import READ_ERRORS, decompressed, expand, size_of, unreadable
+from feedhandler.sources.files import (
+    READ_ERRORS,
+    Input,
+    Opened,
+    inputs_of,
+    open_input,
+    starts_a_capture,
+    unreadable,
+)
+from feedhandler.xmlfile import kind_of
 
 logger = logging.getLogger(__name__)
 
@@ -22,8 +32,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # Small enough to stay in the processor's cache while the core reads it.
 _READ_SIZE = 1 << 18
-_PCAP_MAGICS = {b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1"}
 _FRAME_HEADER = 10
+LAST_PACKET_CUT = "the last packet is cut short"
 
 
 @dataclass(frozen=True)
@@ -36,17 +46,40 @@ class Note:
     seamless: bool
 
 
+@dataclass(frozen=True)
+class Seen:
+    """What a capture has for one UDP destination. Times are in nanoseconds.
+
+    ``cut`` of the ``datagrams`` were cut by the snap length. ``bytes`` and ``samples``, the first
+    200 payloads, are of the others. Bare frames are at 0.0.0.0, port 0.
+    """
+
+    ip: str
+    port: int
+    datagrams: int
+    bytes: int
+    cut: int
+    first_time: int
+    last_time: int
+    samples: tuple[builtins.bytes, ...]
+
+
 class Capture:
-    """Captures, recordings, files of back-to-back frames, and folders of the first two.
+    """Captures, recordings, files of back-to-back frames, and folders or zips of the first two.
 
     The files of recordings are read in turn, run after run. All else is merged by time, with them
-    too. ``merged`` says whether there is more than one such source.
+    too. ``merged`` says whether there is more than one such source. ``-`` is standard input.
     """
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
-        files = list(expand(map(Path, paths)))
         self.faults: list[str] = []
-        chains = _chains_of(files, self.faults)
+        with ExitStack() as open_files:
+            inputs = list(inputs_of(map(Path, paths), open_files))
+            self._prepare(_chains_of(inputs, self._report))
+            self._open_files = open_files.pop_all()
+
+    def _prepare(self, chains: list[tuple[int, list[Input]]]) -> None:
+        self._cuts_reported = False
         self.core = _core.Capture(len(chains))
         self.merged = len(chains) > 1
         self._names: list[str] = []
@@ -55,9 +88,22 @@ class Capture:
         self._label: Label | None = None
         self._label_file = 0
         self._chains = [
-            _Chain(self.core.reader(index), files, self._names, self._sizes, self.faults)
-            for index, files in enumerate(chains)
+            _Chain(self.core.reader(index), files, self._names, self._sizes, self._report)
+            for index, (_, files) in enumerate(chains)
         ]
+        for index, (first_time, _) in enumerate(chains):
+            if first_time:
+                self.core.postpone(index, first_time)
+
+    @property
+    def cut_packets(self) -> int:
+        """The packets so far that a snap length cut. They count as lost."""
+        return self.core.cut_packets
+
+    def destinations(self) -> list[tuple[str, int, int]]:
+        """The address, port and number of the whole datagrams read so far, the busiest first."""
+        rows = sorted(self.core.destinations(), key=lambda row: (-row[2], row))
+        return [(str(IPv4Address(group)), port, count) for group, port, count in rows]
 
     def fill(self) -> bool:
         """Reads on where the core has run dry. False at the end of every file.
@@ -66,7 +112,10 @@ class Capture:
         """
         while (hungry := self.core.hungry()) is not None:
             self._chains[hungry].fill()
-        return self.next_time() is not None
+        if self.next_time() is not None:
+            return True
+        self._report_cuts()
+        return False
 
     def next_time(self) -> int | None:
         """The time of the next datagram or note, after ``fill``."""
@@ -82,7 +131,7 @@ class Capture:
             try:
                 content = self._notes.add(payload, place)
             except ValueError:
-                _report(self.faults, f"{place}: a note of the recording is damaged.")
+                self._report(f"{place}: a note of the recording is damaged.")
                 content = Hole()
             if content is not None:
                 seamless = self._is_seamless(content, file)
@@ -94,7 +143,7 @@ class Capture:
 
     def share_read(self) -> float | None:
         """How much of the files is read, from 0 to 1. None if that can't be told, as of a pipe."""
-        sizes = [size_of(path) for chain in self._chains for path in chain.files]
+        sizes = [file.size for chain in self._chains for file in chain.files]
         if None in sizes or not any(sizes):
             return None
         return 1 - sum(chain.unread() for chain in self._chains) / sum(filter(None, sizes))
@@ -110,6 +159,23 @@ class Capture:
     ) -> None:
         for chain in self._chains:
             chain.close()
+        self._open_files.close()
+        self._report_cuts()
+
+    def _report(self, fault: str) -> None:
+        logger.warning("%s", fault)
+        self.faults.append(fault)
+
+    def _report_cuts(self) -> None:
+        if self._cuts_reported or not self.cut_packets:
+            return
+        self._cuts_reported = True
+        file, packet, kept = self.core.first_cut
+        others = f", as were {self.cut_packets - 1} more" if self.cut_packets > 1 else ""
+        self._report(
+            f"{self.place(file, packet)}: cut to {kept} bytes by the snap length{others}. "
+            "Cut packets count as lost. Capture whole packets, as with tcpdump -s 0."
+        )
 
     def _is_seamless(self, content: Content, file: int) -> bool:
         if not isinstance(content, Label):
@@ -119,36 +185,65 @@ class Capture:
         return before is not None and content.comes_after(before, size)
 
 
-def _chains_of(files: list[Path], faults: list[str]) -> list[list[Path]]:
+def survey(paths: Sequence[PathLike]) -> list[Seen]:
+    """Reads captures through, and says what each UDP destination got, in order of address."""
+    with Capture(paths) as capture:
+        return survey_capture(capture)
+
+
+def survey_capture(capture: Capture) -> list[Seen]:
+    """As ``survey``, for a caller that wants the capture's ``faults`` too."""
+    core = _core.Survey()
+    while capture.fill():
+        if not capture.take_note():
+            core.read(capture.core)
+    return [
+        Seen(str(IPv4Address(group)), port, datagrams, size, cut, first, last, tuple(samples))
+        for group, port, datagrams, size, cut, first, last, samples in sorted(
+            core.finish(capture.core)
+        )
+    ]
+
+
+class _Glance(Capture):
+    """A look at the start of one file. Its faults are told when its turn comes."""
+
+    def __init__(self, file: Input) -> None:
+        self._open_files = ExitStack()
+        self._prepare([(0, [file])])
+
+    def _report(self, fault: str) -> None:
+        pass
+
+
+def _chains_of(files: list[Input], report: Callable[[str], None]) -> list[tuple[int, list[Input]]]:
+    """The files that are read in turn, each with a time before which they have nothing."""
     if len(files) == 1:
-        return [files]
-    recorded: dict[tuple[int, str, int], Path] = {}
+        return [(0, files)]
+    recorded: dict[tuple[int, str, int], Input] = {}
     others = []
-    for path in files:
-        if label := _label_of(path):
-            recorded.setdefault((label.started, label.run_id, label.file_number), path)
-        elif FILE_NAME.fullmatch(path.name) and path.is_file():
-            _report(faults, f"{path} is left out: its label is damaged or cut short.")
+    for file in files:
+        first_time, label = _start_of(file)
+        if label:
+            recorded.setdefault((label.started, label.run_id, label.file_number), file)
+        elif FILE_NAME.fullmatch(file.base_name) and file.size is not None:
+            report(f"{file.name} is left out: its label is damaged or cut short.")
         else:
-            others.append([path])
-    return [[recorded[key] for key in sorted(recorded)], *others] if recorded else others
+            others.append((first_time, [file]))
+    return [(0, [recorded[key] for key in sorted(recorded)]), *others] if recorded else others
 
 
-def _label_of(path: Path) -> Label | None:
-    if not path.is_file():
-        return None  # a pipe can be read only once
-    with Capture([path]) as capture:
+def _start_of(file: Input) -> tuple[int, Label | None]:
+    if file.size is None:
+        return 0, None  # a pipe can be read only once
+    with _Glance(file) as capture:
         try:
             capture.fill()
         except DataError:
-            return None  # it is raised again when the file's turn comes
+            return 0, None  # it is raised again when the file's turn comes
+        first_time = capture.next_time() or 0
         note = capture.take_note()
-    return note.content if note and isinstance(note.content, Label) else None
-
-
-def _report(faults: list[str], fault: str) -> None:
-    logger.warning("%s", fault)
-    faults.append(fault)
+    return first_time, note.content if note and isinstance(note.content, Label) else None
 
 
 class _Chain:
@@ -157,88 +252,94 @@ class _Chain:
     def __init__(
         self,
         reader: _core.CaptureReader,
-        paths: list[Path],
+        files: list[Input],
         names: list[str],
         sizes: dict[int, int],
-        faults: list[str],
+        report: Callable[[str], None],
     ) -> None:
         self._reader = reader
-        self.files = paths
-        self._paths = deque(paths)
-        self._on_disk: io.BufferedReader | None = None
+        self.files = files
+        self._waiting = deque(files)
         self._names = names
         self._sizes = sizes
-        self._faults = faults
-        self._file = self._size = 0
-        self._name = ""
-        self._stream: io.BufferedIOBase | None = None
+        self._report = report
+        self._file = 0
+        self._current = files[0]
+        self._opened: Opened | None = None
         self._open_files = ExitStack()
 
     def fill(self) -> None:
-        if self._stream is None:
+        if self._opened is None:
             self._open_next()
         elif self._reader.fault and self._reader.packets == 0:
-            raise DataError(f"{self._name}: {self._reader.fault}.")
+            raise DataError(f"{self._current.name}: {self._reader.fault}.")
         elif self._reader.fault:
             self._abandon(self._reader.fault)
         else:
-            self._read(self._stream)
+            self._read(self._opened)
 
     def unread(self) -> int:
-        """Bytes on disk, so before any decompression."""
-        left = sum(size_of(path) or 0 for path in self._paths)
-        if self._on_disk and not self._on_disk.closed:
-            left += os.fstat(self._on_disk.fileno()).st_size - self._on_disk.tell()
+        """Bytes as they are stored, so before any decompression."""
+        left = sum(file.size or 0 for file in self._waiting)
+        if self._opened and self._current.size:
+            left += max(0, self._current.size - self._opened.stored.tell())
         return left
 
     def close(self) -> None:
-        self._stream = None
+        self._opened = None
         self._open_files.close()
 
-    def _read(self, stream: io.BufferedIOBase) -> None:
+    def _read(self, opened: Opened) -> None:
         try:
-            size = stream.readinto1(self._reader.space(_READ_SIZE))
+            size = opened.rest.readinto1(self._reader.space(_READ_SIZE))
         except READ_ERRORS as error:
             self._abandon(f"the file is damaged or cut short ({error})")
             return
         self._reader.filled(size)
-        self._size += size
         if size == 0 and self._reader.unread:
-            self._abandon("the last packet is cut short")
+            self._abandon(LAST_PACKET_CUT)
         elif size == 0:
-            self._sizes[self._file] = self._size
-            self.close()
+            self._sizes[self._file] = self._reader.pcap_size
+            self._end_file()
 
     def _abandon(self, why: str) -> None:
-        fault = (
-            f"{self._name}, packet {self._reader.packets + 1}: {why}. What came before was read."
-        )
-        _report(self._faults, fault)
+        place = f"{self._current.name}, packet {self._reader.packets + 1}"
+        self._report(f"{place}: {why}. What came before was read.")
+        self._end_file()
+
+    def _end_file(self) -> None:
         self.close()
+        count, link = self._reader.foreign
+        if count and count == self._reader.packets:
+            raise DataError(
+                f"{self._current.name}: link type {link} can't be read. "
+                "Capture on an Ethernet interface, or with -i any."
+            )
 
     def _open_next(self) -> None:
-        if not self._paths:
+        if not self._waiting:
             self._reader.end()
             return
-        path = self._paths.popleft()
-        self._name = str(path)
+        self._current = self._waiting.popleft()
+        name = self._current.name
         try:
-            self._on_disk = self._open_files.enter_context(path.open("rb"))
-            stream = decompressed(self._on_disk, self._open_files)
-            start = stream.read(_FRAME_HEADER)
+            opened = open_input(self._current, self._open_files)
         except READ_ERRORS as error:
-            raise unreadable(path, error) from None
-        is_pcap = start[:4] in _PCAP_MAGICS
-        if not is_pcap and not _starts_a_frame(start):
-            raise DataError(f"{path} is neither a pcap capture nor a file of B3 frames.")
-        self._file, self._size = len(self._names), len(start)
-        self._reader.begin_file(self._file, not is_pcap)
-        self._names.append(self._name)
+            raise unreadable(name, error) from None
+        start = opened.start
+        is_capture = starts_a_capture(start)
+        if not is_capture and not _starts_a_frame(start):
+            if kind := kind_of(name):
+                raise DataError(f"{name}: this is {kind}, not a capture. Give the path of one.")
+            raise DataError(f"{name} is neither a pcap capture nor a file of B3 frames.")
+        self._file = len(self._names)
+        self._reader.begin_file(self._file, not is_capture)
+        self._names.append(name)
         self._reader.space(len(start))[:] = start
         self._reader.filled(len(start))
-        self._stream = stream
+        self._opened = opened
 
 
 def _starts_a_frame(start: bytes) -> bool:
     count, chunk = int.from_bytes(start[4:6]), int.from_bytes(start[6:8])
-    return len(start) == _FRAME_HEADER and 1 <= chunk <= count < 0x900  # below any two letters
+    return len(start) >= _FRAME_HEADER and 1 <= chunk <= count < 0x900  # below any two letters
