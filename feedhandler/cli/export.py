@@ -7,13 +7,16 @@ from typing import Literal, get_args
 import click
 
 from feedhandler.cli.common import PATH, channel_option, settings_option, templates_option
+from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
+from feedhandler.engine.misfit import require_traffic
 from feedhandler.export.export import Export
 from feedhandler.export.folder import claim
 from feedhandler.export.model import TABLES, Options
 from feedhandler.export.runners import runner
 from feedhandler.extras import require
 from feedhandler.research.columns import Prices
+from feedhandler.sources.capture import Capture
 from feedhandler.text import printable
 from recovery.settings import Settings
 
@@ -61,12 +64,15 @@ def export(
     if scheduler and jobs > 1:
         raise click.UsageError("Give --jobs or --scheduler: a cluster has its own workers.")
     require("pyarrow")
-    config, _ = load_inputs(channels, templates, channel_ids)
+    config, loaded = load_inputs(channels, templates, channel_ids)
     template_file = Path(str(templates or config.templates)).resolve()
     options = Options(str(channels.absolute()), str(template_file), settings, form, levels, prices)
     with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers:
         job = Export(folder, workers, options, config.channels, _tell)
         report = job.run(captures, list(dict.fromkeys(tables or TABLES)))
+    if not (report.exported or report.problems):
+        with Capture(captures) as capture:
+            require_traffic(Engine(config, loaded), capture)
     if not (report.exported or report.skipped or report.problems):
         logger.warning("The captures hold nothing for the chosen channels of %s.", channels)
     click.echo(

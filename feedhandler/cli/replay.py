@@ -48,7 +48,7 @@ def replay(
         replay_to_books(engine, capture, until)
     health = [channel.health() for channel in engine.channels.values()]
     if not any(channel.messages for channel in health):
-        logger.warning("No message of the channels in %s was read.", channels)
+        logger.warning("No incremental message of the channels in %s was applied.", channels)
     for channel in health:
         if channel.stale_books:
             cause = "" if channel.snapshot_datagrams else " The capture has no snapshots for it."

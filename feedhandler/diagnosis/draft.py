@@ -15,7 +15,7 @@ Address: TypeAlias = tuple[str, int]
 # A port's last three digits are often the channel's number: 20051, 30051 and 10051.
 _PORT_CYCLE = 1000
 # An order, a price and a top-of-book channel share their instruments, so those can't decide alone.
-_SAME_INSTRUMENTS, _SAME_PORT_ENDING, _SAME_NUMBERING = 8, 3, 2
+_SAME_INSTRUMENTS, _SAME_BOOK, _SAME_PORT_ENDING, _SAME_NUMBERING = 12, 4, 3, 2
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,10 @@ def _affinity(loop: _Line, incremental: _Line) -> float:
     covered = loop.sniffed.stream is Stream.SNAPSHOT and any(
         number in span for number in loop.sniffed.covers
     )
+    same_book = loop.sniffed.book is not None and loop.sniffed.book is incremental.sniffed.book
     return (
         _SAME_INSTRUMENTS * _share_instruments(loop, incremental)
+        + _SAME_BOOK * same_book
         + _SAME_NUMBERING * covered
         + _nearness(loop.addresses[0], incremental.addresses[0])
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 from books.instrument import Fields
-from feedhandler.config import Stream
+from feedhandler.config import BookKind, Stream
 from feedhandler.errors import DataError
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tags import MsgType, Tag
@@ -47,6 +47,7 @@ class Sniffed:
     covers: frozenset[int]
     security_ids: frozenset[int] = frozenset()
     appl_ids: frozenset[str] = frozenset()
+    book: BookKind | None = None
 
     @property
     def template_ids(self) -> list[int]:
@@ -142,7 +143,22 @@ def _with_fields(guess: Sniffed, decoded: Sequence[Fields]) -> Sniffed:
         covers=_numbers(decoded, Tag.LAST_MSG_SEQ_NUM_PROCESSED),
         security_ids=_numbers(decoded, Tag.SECURITY_ID),
         appl_ids=frozenset(_values(decoded, Tag.APPL_ID)),
+        book=_book(stream, decoded),
     )
+
+
+def _book(stream: Stream, decoded: Sequence[Fields]) -> BookKind | None:
+    """None where it can't be told, as of definitions that describe several channels."""
+    if stream is Stream.INCREMENTAL:
+        if _numbers(decoded, Tag.ORDER_ID):
+            return BookKind.ORDER
+        if not (positions := _numbers(decoded, Tag.MD_ENTRY_POSITION_NO)):
+            return None
+        return BookKind.TOP if positions == {1} else BookKind.PRICE
+    if len(set(_values(decoded, Tag.APPL_ID))) > 1:
+        return None
+    depth = max(_numbers(decoded, Tag.MARKET_DEPTH), default=0)
+    return {0: BookKind.ORDER, 1: BookKind.TOP}.get(depth, BookKind.PRICE)
 
 
 def _numbers(elements: Sequence[Fields], tag: Tag) -> frozenset[int]:

@@ -6,6 +6,7 @@ from enum import Enum
 
 from books.events import Events
 from feedhandler.engine.engine import NEVER, Engine
+from feedhandler.engine.misfit import TemplateWatch, has_heard, nothing_for_channels
 from feedhandler.recording.playback import Playback
 from feedhandler.sources.capture import Capture
 from feedhandler.times import parse_time
@@ -26,18 +27,23 @@ def replay(
     """Yields the events, about ``batch`` at a time. With a batch of 0 there are only books.
 
     Each run of a recording restarts the engine, so don't hold on to its core or its channels.
+    It raises at the end if the capture has nothing for the channels, or the templates don't fit.
     """
     engine.place = capture.place
     if len(engine.channels) == 1:
         engine.core.add_route(0, 0, 0, 0, False)  # bare frames have no address
     playback = Playback(engine, capture)
+    templates = TemplateWatch(engine)
+    heard = recorded = False
     capture.fill()
     end = NEVER if until is None else parse_time(until, capture.next_time() or 0)
     while capture.fill():
         stop_at = NEVER if playback.is_foreign else end
         if note := capture.take_note():
+            recorded = True
             if playback.starts_afresh(note):
-                engine.finish()
+                heard = heard or has_heard(engine)
+                templates.call(engine.finish)
                 yield from _rest(engine, batch)
                 stop_at = end
             if note.time > stop_at:
@@ -47,14 +53,18 @@ def replay(
             continue
         match Stop(engine.core.run(capture.core, engine.deadline, stop_at, batch)):
             case Stop.ATTENTION:
-                engine.attend()
+                templates.call(engine.attend)
             case Stop.EVENTS:
                 yield engine.take_events()
             case Stop.UNTIL:
-                engine.attend()
+                templates.call(engine.attend)
                 break
     else:
-        engine.finish()
+        templates.call(engine.finish)
+        silent_run = recorded and not capture.destinations()  # its books say that it was silent
+        if not (heard or has_heard(engine) or silent_run):
+            raise nothing_for_channels(engine, capture)
+    templates.conclude()
     yield from _rest(engine, batch)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from books.units import to_nanoseconds
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
+from feedhandler.engine.misfit import NothingForChannels
 from feedhandler.errors import DataError, UsageError
 from feedhandler.export.model import Options, Staged, Unit, date_of
 from feedhandler.export.writers import Writer, storable
@@ -46,6 +47,8 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
                 for name in tables
                 for staged in _write(name, _table(day, name, options), unit, options, folder)
             ]
+    except NothingForChannels:
+        return []  # the captures may be of the other channels
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)  # a full disk gets its room back
         raise
