@@ -11,7 +11,7 @@ from books.instrument import Fields
 from feedhandler.config import BookKind, Stream
 from feedhandler.errors import DataError
 from feedhandler.fast.messages import MessageDecoder
-from feedhandler.fast.tags import MsgType, Tag
+from feedhandler.fast.tags import MsgType, Tag, UpdateAction
 
 _HEADER = struct.Struct(">IHHH")
 _ENTITY = re.compile(rb"[\x00-\x7f]{0,63}[\x80-\xff]")  # ends with FAST's stop bit
@@ -113,6 +113,8 @@ def _states_a_total(messages: Sequence[Message]) -> bool:
     """Each message of a loop gives the loop's size (tag 911 or 393), which bounds its number."""
     for column in zip(*(message.leading for message in messages), strict=False):
         pairs = list(zip((message.sequence for message in messages), column, strict=True))
+        if sum(0 < value < sequence for sequence, value in pairs) >= _MOST * len(pairs):
+            return False  # a count of entries: the header is over
         steady = sum(one == other for one, other in pairwise(column)) >= _MOST * (len(column) - 1)
         bounds = all(sequence <= total < _LONGEST_LOOP for sequence, total in pairs)
         if steady and bounds and any(sequence != total for sequence, total in pairs):
@@ -152,9 +154,9 @@ def _book(stream: Stream, decoded: Sequence[Fields]) -> BookKind | None:
     if stream is Stream.INCREMENTAL:
         if _numbers(decoded, Tag.ORDER_ID):
             return BookKind.ORDER
-        if not (positions := _numbers(decoded, Tag.MD_ENTRY_POSITION_NO)):
-            return None
-        return BookKind.TOP if positions == {1} else BookKind.PRICE
+        if str(UpdateAction.OVERLAY.value) in _values(decoded, Tag.MD_UPDATE_ACTION):
+            return BookKind.TOP
+        return BookKind.PRICE if _numbers(decoded, Tag.NUMBER_OF_ORDERS) else None
     if len(set(_values(decoded, Tag.APPL_ID))) > 1:
         return None
     depth = max(_numbers(decoded, Tag.MARKET_DEPTH), default=0)

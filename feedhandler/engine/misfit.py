@@ -85,8 +85,8 @@ class TemplateWatch:
         if not self._fits and (unknown := self._unknown()) >= _ENOUGH_UNKNOWN:
             first = self._held[0].getMessage() if self._held else "Get the current file from B3."
             raise ConfigError(
-                f"The template file does not fit the feed: {unknown:,} messages have an unknown "
-                f"template, and no order or trade was decoded. {first}"
+                f"The feed can't be decoded with this template file: {unknown:,} messages have an "
+                f"unknown template, and no order or trade was read. {first}"
             )
         self._release()
 
