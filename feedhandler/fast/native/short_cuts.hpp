@@ -30,7 +30,12 @@ template <class Bits, Code kCode>
     step.value.exponent = step.initial_exponent;
     if (sent) {
       Wide exponent;
-      if (!read_integer<Bits, true>(at, step.nullable, exponent)) return false;
+      const uint8_t* const start = at;
+      if (!read_integer<Bits, true>(at, step.nullable, exponent)) [[unlikely]] {
+        // Whether a mantissa follows hangs on this, and scan() knows only the one-byte NULL.
+        if (at != start + 1) step.field->refuse("has an overlong NULL");
+        return false;
+      }
       step.value.exponent = step.field->checked_exponent(exponent);
     }
     return with_integer<Bits, true>(at, [&](auto delta) __attribute__((always_inline)) {
