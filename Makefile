@@ -12,13 +12,43 @@ IS_CPP := \( -name '*.cpp' -o -name '*.hpp' -o -name '*.h' -o -name '*.c' \)
 CORE_SOURCES := $(shell find feedhandler books recovery $(IS_CPP))
 CPP_SOURCES := $(CORE_SOURCES) $(shell find $(wildcard tests benchmarks examples) $(IS_CPP))
 
-.PHONY: demo test lint install install-test
+SANITIZED := build/sanitize
+CLANG ?= clang++
+SITE = $(shell $(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')
+# Python is not linked with libstdc++, and the runtime must find it at the start to see a throw.
+UNDER_SANITIZERS = FEEDHANDLER_SANITIZED_CORE="$$(echo $(SANITIZED)/_core.*.so)" \
+	ASAN_OPTIONS=detect_leaks=0:handle_abort=1:quarantine_size_mb=64:malloc_context_size=8 \
+	UBSAN_OPTIONS=print_stacktrace=1 LD_PRELOAD="$(SITE)/asan_with_fuzzer.so libstdc++.so.6"
+CORE_TESTS := tests/books tests/fast tests/fuzz/test_findings.py tests/engine/test_real_data.py \
+	tests/outputs/test_segment.py tests/outputs/test_slots.py tests/recording/test_playback.py \
+	tests/recovery/test_loss.py tests/recovery/test_start_up.py tests/recovery/test_transport.py \
+	tests/research/test_tables.py tests/simulation/test_findings.py tests/sources/test_capture.py
+
+.PHONY: demo test sanitize fuzz sanitized-core lint install install-test
 
 demo: install
 	$(BIN)/feedhandler demo $(ARGS)
 
 test: install-test
 	$(BIN)/pytest $(ARGS)
+
+# A report ends the process, so pytest must not hold back what is written to standard error.
+sanitize: sanitized-core
+	$(UNDER_SANITIZERS) $(BIN)/python -m pytest -p tests.fuzz.sanitized --capture=sys -q \
+		$(or $(ARGS),$(CORE_TESTS))
+
+fuzz: sanitized-core
+	$(UNDER_SANITIZERS) $(BIN)/python -m tests.fuzz $(ARGS)
+
+sanitized-core: install-test $(VENV)/.installed-fuzz
+	@command -v $(CLANG) >/dev/null || { \
+		echo "The sanitized build needs Clang 14 or later. Install clang, or name it:" \
+			"make CLANG=clang++-16" >&2; \
+		exit 1; }
+	$(BIN)/cmake -S . -B $(SANITIZED) -G Ninja -DFEEDHANDLER_SANITIZE=ON \
+		-DCMAKE_CXX_COMPILER=$(CLANG) -DCMAKE_MAKE_PROGRAM="$(CURDIR)/$(BIN)/ninja" \
+		-DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" -Dnanobind_DIR="$(SITE)/nanobind/cmake"
+	$(BIN)/cmake --build $(SANITIZED)
 
 lint: install-test
 	$(BIN)/ruff check .
@@ -40,6 +70,10 @@ $(VENV)/.installed: pyproject.toml CMakeLists.txt $(CORE_SOURCES) | $(BIN)/pip
 $(VENV)/.installed-test: pyproject.toml CMakeLists.txt $(CORE_SOURCES) | $(BIN)/pip
 	$(BIN)/pip install -e '.[test]'
 	@touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-fuzz: tests/fuzz/requirements.txt | $(BIN)/pip
+	$(BIN)/pip install -r $<
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) $(IS_SUPPORTED) 2>/dev/null || { \

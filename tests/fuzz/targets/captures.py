@@ -1,0 +1,47 @@
+"""Capture files and recordings, read as ``decode`` reads them and then as ``replay`` does."""
+
+import gzip
+from contextlib import suppress
+from pathlib import Path
+
+import zstandard
+
+from feedhandler import _core
+from feedhandler.engine.replay import replay
+from feedhandler.errors import FeedHandlerError
+from feedhandler.sources.capture import Capture
+from tests.fuzz import capture_forms, edges, market
+
+TRACED = ("feedhandler.sources", "feedhandler.recording")
+
+_RECORDING = Path(__file__).parents[2] / "recording" / "recording-v1.pcap.zst"
+
+
+def seeds():
+    day = market.day(market.CONFIG.channels[0], 0)[:8]
+    forms = list(capture_forms.every_form(day))
+    yield from forms
+    yield gzip.compress(forms[0], mtime=0)
+    yield zstandard.compress(forms[0])
+    yield b"".join(datagram.payload for datagram in day)
+    with zstandard.open(_RECORDING) as recording:
+        yield recording.read()
+
+
+def mutate(data, random, mutate_bytes):
+    return edges.in_binary(data, random) if random.randrange(3) == 0 else mutate_bytes(data)
+
+
+def run(data):
+    path = market.scratch_file(data)
+    with suppress(FeedHandlerError):
+        splitter = _core.Splitter()
+        with Capture([path]) as capture:
+            while capture.fill():
+                capture.take_note() or splitter.split(capture.core)
+        engine = market.new_engine(market.CONFIG)
+        with Capture([path]) as capture:
+            for events in replay(engine, capture, batch=64):
+                assert len(events)
+        for book in engine.books():
+            market.read_book(book)
