@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 
 from feedhandler.config import Stream
-from feedhandler.diagnosis.host import Interface
 from feedhandler.diagnosis.survey import StreamResult, Survey
 from feedhandler.fast.messages import unknown_template
 from feedhandler.fast.model import Templates
+from feedhandler.linux import Interface
 from feedhandler.sources.multicast import RECEIVE_BUFFER
 
 HEARTBEAT_SECONDS = 10  # §4.2.7

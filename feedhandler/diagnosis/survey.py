@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
+from feedhandler import linux
 from feedhandler.config.model import Config, Connection, Replayer
-from feedhandler.diagnosis import host
 from feedhandler.diagnosis.decoding import Decoding, decode_sample
 from feedhandler.errors import ConfigError
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
+from feedhandler.sources.interfaces import joining_interface
 from feedhandler.sources.multicast import Multicast
 from feedhandler.sources.tcp import TcpLink
 from recovery.replayer import ReplayerClient
@@ -50,7 +51,7 @@ class ReplayerResult:
 class HostResult:
     """``rp_filter_drops`` counts only those during the survey."""
 
-    interfaces: tuple[host.Interface, ...]
+    interfaces: tuple[linux.Interface, ...]
     rp_filter_drops: int
     receive_buffer: int
     rmem_max: int | None
@@ -141,7 +142,7 @@ def survey(config: Config, templates: Templates, interface: str | None, seconds:
     """Listens for at most ``seconds``: less once everything has answered."""
     decoder = build_decoder(templates, None)
     pairs = [(channel.id, each) for channel in config.channels for each in channel.connections]
-    drops_before = host.reverse_path_drops()
+    drops_before = linux.reverse_path_drops()
     with ExitStack() as stack:
         sockets = stack.enter_context(closing(_Sockets([each for _, each in pairs], interface)))
         listeners = [_Listener(sockets, *pair) for pair in pairs]
@@ -152,7 +153,7 @@ def survey(config: Config, templates: Templates, interface: str | None, seconds:
         StreamResult(
             channel=each.channel,
             connection=each.connection,
-            interface=host.joining_interface(each.connection, interface),
+            interface=joining_interface(each.connection, interface),
             routed=not (interface or each.connection.interface),
             refusal=each.refusal,
             datagrams=each.datagrams,
@@ -164,11 +165,11 @@ def survey(config: Config, templates: Templates, interface: str | None, seconds:
     )
     names = sorted({stream.interface for stream in streams if stream.interface})
     facts = HostResult(
-        interfaces=tuple(map(host.read_interface, names)),
-        rp_filter_drops=host.reverse_path_drops() - drops_before,
+        interfaces=tuple(map(linux.read_interface, names)),
+        rp_filter_drops=linux.reverse_path_drops() - drops_before,
         receive_buffer=sockets.granted_buffer,
-        rmem_max=host.sysctl("net/core/rmem_max"),
-        igmp_max_memberships=host.sysctl("net/ipv4/igmp_max_memberships"),
+        rmem_max=linux.sysctl("net/core/rmem_max"),
+        igmp_max_memberships=linux.sysctl("net/ipv4/igmp_max_memberships"),
     )
     return Survey(taken, streams, tuple(logon.result for logon in logons), facts)
 

@@ -9,11 +9,11 @@ from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.errors import FeedHandlerError
+from feedhandler.linux import threads_pinned_to
 from feedhandler.sources.multicast import (
     RECEIVE_BUFFER,
     Multicast,
     SocketCounters,
-    threads_pinned_to,
 )
 from feedhandler.sources.tcp import TcpLink
 

@@ -2,6 +2,8 @@
 
 import netifaces
 
+from feedhandler import linux
+from feedhandler.config import Connection
 from feedhandler.errors import ConfigError
 
 
@@ -27,6 +29,14 @@ def resolve_interface(name_or_ip: str, place: str = "") -> str:
     )
     prefix = f"{place}: " if place else ""
     raise ConfigError(f"{prefix}{problem}: {choices}.")
+
+
+def joining_interface(connection: Connection, override: str | None) -> str | None:
+    """The one that is named, or else the one that the kernel takes from its routes."""
+    if not (named := override or connection.interface):
+        return linux.route_to(connection.ip)
+    address = resolve_interface(named)
+    return next((name for name in netifaces.interfaces() if address in _ipv4_addresses(name)), None)
 
 
 def _ipv4_addresses(name: str) -> list[str]:

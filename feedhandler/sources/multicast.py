@@ -1,17 +1,13 @@
-"""Multicast sockets for the core to read. This is Python's only use of what Linux alone has."""
+"""Multicast sockets for the core to read."""
 
 import errno
 import logging
-import os
 import socket
-import struct
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from feedhandler import _core
+from feedhandler import _core, linux
 from feedhandler.config import Connection
 from feedhandler.errors import ConfigError
 from feedhandler.sources.interfaces import resolve_interface
@@ -19,13 +15,6 @@ from feedhandler.sources.interfaces import resolve_interface
 logger = logging.getLogger(__name__)
 
 RECEIVE_BUFFER = 64 << 20
-
-# Linux's numbers for what the socket module has no name for.
-_SO_RCVBUFFORCE = 33
-_SO_TIMESTAMPNS = 35
-_SO_MEMINFO = 55
-_IP_MULTICAST_ALL = 49
-_MEMINFO = struct.Struct("=9I")
 
 _REMEDIES = {
     errno.ENODEV: "No route leads to multicast groups: name an interface with --interface.",
@@ -50,8 +39,7 @@ class Multicast:
         interface: str | None = None,
         receive_buffer: int = RECEIVE_BUFFER,
     ) -> None:
-        if sys.platform != "linux":
-            raise ConfigError("Live multicast needs Linux. Captures can be read anywhere.")
+        linux.require_for_multicast()
         self.receiver = _core.Receiver()
         self.granted_buffer = receive_buffer
         self.sockets: dict[Connection, socket.socket] = {}
@@ -85,11 +73,11 @@ class Multicast:
 
     def counters(self, connections: Iterable[Connection]) -> SocketCounters:
         rows = [
-            _MEMINFO.unpack(udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+            linux.drops_and_queued_bytes(udp)
             for connection in connections
             if (udp := self.sockets.get(connection))
         ]
-        return SocketCounters(sum(row[8] for row in rows), sum(row[0] for row in rows))
+        return SocketCounters(sum(drops for drops, _ in rows), sum(queued for _, queued in rows))
 
     def close(self) -> None:
         while self.sockets:
@@ -104,42 +92,13 @@ class Multicast:
         try:
             udp = self.sockets[connection] = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            # Otherwise the socket would hear the group whenever any program on the host joins it.
-            udp.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
-            self.granted_buffer = min(self.granted_buffer, _enlarge(udp, receive_buffer))
+            granted = linux.prepare_socket(udp, receive_buffer)
+            self.granted_buffer = min(self.granted_buffer, granted)
             # Bound to the group, not to any address, since two streams can share a port.
             udp.bind((connection.ip, connection.port))
         except OSError as error:
             raise _refusal(connection, "listen on", error) from None
         self.receiver.add(udp.fileno(), int(IPv4Address(connection.ip)), connection.port)
-
-
-@contextmanager
-def threads_pinned_to(cpu: int | None) -> Iterator[None]:
-    """Threads that are started in the block inherit the pinning, and keep it."""
-    if cpu is None:
-        yield
-        return
-    before = os.sched_getaffinity(0)
-    try:
-        os.sched_setaffinity(0, {cpu})
-    except (OSError, OverflowError, ValueError):
-        raise ConfigError(
-            f"Can't run on CPU {cpu}. This process may use {sorted(before)}."
-        ) from None
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
-
-
-def _enlarge(udp: socket.socket, size: int) -> int:
-    try:
-        udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, size)
-    except PermissionError:
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
-    return udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2  # Linux reports it doubled
 
 
 def _refusal(connection: Connection, verb: str, error: OSError) -> ConfigError:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import feedhandler as fh
-from feedhandler import _core
+from feedhandler import _core, linux
 from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.simulator import Datagram, default_config
@@ -127,7 +127,7 @@ def test_both_loop_groups_are_left_once_live(tmp_path):
 
 def test_a_capped_buffer_is_warned_of_once_with_the_sysctl(exchange, monkeypatch, caplog):
     # As for a user who may not force the size.
-    monkeypatch.setattr(multicast, "_SO_RCVBUFFORCE", socket.SO_RCVBUF)
+    monkeypatch.setattr(linux, "_SO_RCVBUFFORCE", socket.SO_RCVBUF)
     cap = int(Path("/proc/sys/net/core/rmem_max").read_text())
     connections = exchange.config.channels[0].connections
 

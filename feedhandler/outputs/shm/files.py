@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from feedhandler import _core
+from feedhandler import _core, linux
 from feedhandler.errors import ConfigError, DataError, UsageError
 from feedhandler.outputs.shm.layout import MAGIC, PULSE_OFFSET, WORD, RunState
 
@@ -27,7 +27,7 @@ def segment_path(name: str | os.PathLike[str]) -> Path:
             f"{text!r} can't name a segment. Use up to 100 letters, digits, '_', '-' and '.', "
             "beginning with a letter or a digit, or a path that ends in such a name."
         )
-    folder = os.environ.get(FOLDER_VARIABLE) or "/dev/shm"
+    folder = os.environ.get(FOLDER_VARIABLE) or linux.SHARED_MEMORY_FOLDER
     return (Path(text) if is_path else Path(folder, f"feedhandler-{text}")).absolute()
 
 
@@ -136,7 +136,7 @@ def _allocate(file: int, size: int, path: Path) -> None:
     try:
         if free < size:  # found out without filling the file system for everyone else
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        os.posix_fallocate(file, 0, size)
+        linux.allocate(file, size)
     except OSError as error:
         raise ConfigError(
             f"{path} needs {size / 2**20:,.1f} MiB and can't have it: {error.strerror}. "

@@ -1,18 +1,29 @@
-"""What Linux says of this host's network: the settings that decide whether multicast arrives."""
+"""All that Python asks of Linux alone. The core's share is in sources/native/receiver.hpp.
+
+Nothing here is called or looked up on import, so a port replaces just these two files.
+"""
 
 import fcntl
+import os
 import socket
 import struct
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
-import netifaces
+from feedhandler.errors import ConfigError
 
-from feedhandler.config import Connection
-from feedhandler.sources.interfaces import resolve_interface
+SHARED_MEMORY_FOLDER = "/dev/shm"
 
+# Linux's numbers for what the socket module has no name for.
+_SO_RCVBUFFORCE = 33
+_SO_TIMESTAMPNS = 35
+_SO_MEMINFO = 55
+_IP_MULTICAST_ALL = 49
+_MEMINFO = struct.Struct("=9I")
 _SIOCGIFFLAGS = 0x8913
 _IFF_UP = 0x1
 _IFF_RUNNING = 0x40
@@ -27,6 +38,54 @@ class Interface:
     up: bool
     carrier: bool
     rp_filter: int | None
+
+
+def require_for_multicast() -> None:
+    if sys.platform != "linux":
+        raise ConfigError(f"Live multicast needs Linux, and this is {sys.platform}.")
+
+
+def prepare_socket(udp: socket.socket, receive_buffer: int) -> int:
+    """Turns on the kernel's timestamps and enlarges the buffer. Returns the size granted."""
+    udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    # Otherwise the socket would hear the group whenever any program on the host joins it.
+    udp.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+    try:
+        udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, receive_buffer)
+    except PermissionError:
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
+    return udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2  # Linux reports it doubled
+
+
+def drops_and_queued_bytes(udp: socket.socket) -> tuple[int, int]:
+    queued, *_, drops = _MEMINFO.unpack(
+        udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+    )
+    return drops, queued
+
+
+def allocate(file: int, size: int) -> None:
+    """Backs every page of the file now."""
+    os.posix_fallocate(file, 0, size)
+
+
+@contextmanager
+def threads_pinned_to(cpu: int | None) -> Iterator[None]:
+    """Threads that are started in the block inherit the pinning, and keep it."""
+    if cpu is None:
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {cpu})
+    except (OSError, OverflowError, ValueError):
+        raise ConfigError(
+            f"Can't run on CPU {cpu}. This process may use {sorted(before)}."
+        ) from None
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def sysctl(*path: str) -> int | None:
@@ -49,18 +108,6 @@ def read_interface(name: str) -> Interface:
     filters = [sysctl("net/ipv4/conf", each, "rp_filter") for each in ("all", device)]
     rp_filter = max((value for value in filters if value is not None), default=None)
     return Interface(device, bool(flags & _IFF_UP), bool(flags & _IFF_RUNNING), rp_filter)
-
-
-def joining_interface(connection: Connection, override: str | None) -> str | None:
-    """The one that is named, or else the one that the kernel takes from its routes."""
-    if not (named := override or connection.interface):
-        return route_to(connection.ip)
-    address = resolve_interface(named)
-    for name in netifaces.interfaces():
-        entries = netifaces.ifaddresses(name).get(netifaces.AF_INET, [])
-        if any(entry["addr"] == address for entry in entries):
-            return str(name)
-    return None
 
 
 def route_to(ip: str) -> str | None:
