@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 from recovery.fix.codec import Field, Message, to_number
 from recovery.fix.tags import Tag
-from recovery.replay_model import Outcome
+from recovery.replay_model import Lack, Outcome
 
 _RETRANSMISSION = 0
 RESEND_COMPLETED = 3  # ApplReportType
@@ -65,6 +65,7 @@ PARTIAL_ERRORS = (RespError.TOP_MISSING, RespError.BOTTOM_MISSING, RespError.BOT
 class Verdict:
     outcome: Outcome
     reason: str = ""
+    lack: Lack | None = None
 
 
 _RESP_TYPES: dict[int | None, tuple[Outcome, str]] = {
@@ -87,6 +88,10 @@ _RESP_ERRORS: dict[int | None, tuple[Outcome, str]] = {
     RespError.BOTH_ENDS_MISSING: (Outcome.FAILED, "the oldest and newest are not available"),
     RespError.NO_RESOURCES: (Outcome.FAILED, "the replayer is out of resources"),
 }
+_LACKS: dict[int, Lack] = {
+    RespError.INVALID_RANGE: Lack.INVALID_RANGE,
+    **dict.fromkeys((RespError.NOT_AVAILABLE, *PARTIAL_ERRORS), Lack.NOT_HELD),
+}
 _UNKNOWN_CODE = (Outcome.FAILED, "an unknown code")
 
 
@@ -97,7 +102,7 @@ def type_verdict(code: int | None) -> Verdict:
 
 def error_verdict(code: int) -> Verdict:
     outcome, text = _RESP_ERRORS.get(code, _UNKNOWN_CODE)
-    return Verdict(outcome, f"{text} ({ApplTag.APPL_RESP_ERROR}={code})")
+    return Verdict(outcome, f"{text} ({ApplTag.APPL_RESP_ERROR}={code})", _LACKS.get(code))
 
 
 def request_fields(request_id: str, appl_id: str, first: int, last: int) -> list[Field]:

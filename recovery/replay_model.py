@@ -42,6 +42,13 @@ class Outcome(Enum):
     REFUSED = "refused"  # another try would get the same answer
 
 
+class Lack(Enum):
+    """The replayer's own word that it doesn't have messages, as opposed to a failure."""
+
+    INVALID_RANGE = "invalid range"  # it may have the start of a range that reaches too far
+    NOT_HELD = "not held"  # it says so, or reports a short answer as complete
+
+
 @dataclass(frozen=True)
 class Replayed:
     """One FAST message, with no frame header."""
@@ -59,7 +66,8 @@ class Answered:
     first: int
     last: int
     outcome: Outcome
-    reason: str = ""
+    reason: str = ""  # for people; programs go by ``outcome`` and ``lack``
+    lack: Lack | None = None
 
 
 Result: TypeAlias = Replayed | Answered

@@ -22,7 +22,7 @@ from recovery.replay_messages import (
     type_verdict,
     unpack,
 )
-from recovery.replay_model import Answered, Outcome, Replayed, Result
+from recovery.replay_model import Answered, Lack, Outcome, Replayed, Result
 from recovery.settings import Settings, nanoseconds
 
 log = logging.getLogger(__name__)
@@ -65,17 +65,17 @@ class _Page:
     def size(self) -> int:
         return self.last - self.first + 1
 
-    def verdict(self, otherwise: str) -> Verdict:
+    def verdict(self, otherwise: str, lack: Lack | None = None) -> Verdict:
         """What arrived counts for more than what the replayer says of it."""
         if len(self.seen) == self.size:
             return _DONE
         short = f"{otherwise}, with {len(self.seen):,} of {self.size:,} messages"
         if self.trouble is None:
-            return Verdict(Outcome.FAILED, short)
+            return Verdict(Outcome.FAILED, short, lack)
         # B3's documents disagree on which end is the bottom. A missing tail may yet come.
         tail_missing = self.first in self.seen and self.last not in self.seen
         if tail_missing and self.trouble == error_verdict(RespError.BOTTOM_MISSING):
-            return Verdict(Outcome.FAILED, short)
+            return Verdict(Outcome.FAILED, short, lack)
         return self.trouble
 
 
@@ -208,7 +208,10 @@ class Requests:
             page.trouble = error_verdict(error)
         completed = message.number(ApplTag.APPL_REPORT_TYPE) in (RESEND_COMPLETED, None)
         self.served = True
-        self._finish(now, page, page.verdict("ended early" if completed else "ended in error"))
+        if completed:
+            self._finish(now, page, page.verdict("ended early", Lack.NOT_HELD))
+        else:
+            self._finish(now, page, page.verdict("ended in error"))
 
     def _rejected(self, now: int, message: Message) -> None:
         business = message.type == MsgType.BUSINESS_MESSAGE_REJECT
@@ -240,7 +243,14 @@ class Requests:
 
     def _answer(self, request: _Request, verdict: Verdict) -> None:
         self._results.append(
-            Answered(request.appl_id, request.first, request.last, verdict.outcome, verdict.reason)
+            Answered(
+                request.appl_id,
+                request.first,
+                request.last,
+                verdict.outcome,
+                verdict.reason,
+                verdict.lack,
+            )
         )
 
 

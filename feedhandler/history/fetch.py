@@ -14,8 +14,7 @@ from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tags import Tag
 from feedhandler.history.file import HistoryFile
 from feedhandler.sources.tcp import TcpLink
-from recovery.replay_messages import PARTIAL_ERRORS, RespError, error_verdict
-from recovery.replay_model import Answered, Endpoint, Outcome, Replayed
+from recovery.replay_model import Answered, Endpoint, Lack, Outcome, Replayed
 from recovery.replayer import ReplayerClient
 from recovery.settings import Settings, nanoseconds
 
@@ -26,12 +25,6 @@ LARGEST_SEQUENCE = 2**32 - 1
 _POLL_SECONDS = 0.05
 _LONGEST_PAUSE = 10.0
 _CLOCK_ERROR = nanoseconds(60)
-_INVALID_RANGE = error_verdict(RespError.INVALID_RANGE).reason
-_LACKING = (
-    _INVALID_RANGE,
-    *(error_verdict(code).reason for code in (RespError.NOT_AVAILABLE, *PARTIAL_ERRORS)),
-    "ended early",  # reported as complete, though it was short
-)
 
 
 class Stopped(Exception):
@@ -96,11 +89,11 @@ class Fetch:
             answer = self._ask(first, min(self._early, default=last + 1) - 1)
             if self._next > first:
                 return not (self._next <= answer.last and self._at_the_present())
-            if answer.reason == _INVALID_RANGE and answer.last > first:
+            if answer.lack is Lack.INVALID_RANGE and answer.last > first:
                 # A replayer may turn down a whole page for reaching past its newest message.
                 self._page = (answer.last - first + 1) // 2
                 continue
-            if _lacks_them(answer):
+            if answer.lack is not None:
                 # §5.2: they may only be on their way to the replayer.
                 denials += 1
                 if denials > self._settings.retries:
@@ -179,11 +172,6 @@ class Fetch:
                 raise DataError(f"Message {sequence} of {self._appl_id}: {error}") from None
             logger.warning("Message %d takes the time of the one before: %s", sequence, error)
             return self._file.last_time
-
-
-def _lacks_them(answer: Answered) -> bool:
-    """Whether the replayer itself said that it has no more of the range, as opposed to failing."""
-    return answer.reason.startswith(_LACKING)
 
 
 def _sending_time(value: object) -> int:

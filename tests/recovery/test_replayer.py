@@ -1,6 +1,6 @@
 import pytest
 
-from recovery.replay_model import Answered, Outcome, Replayed
+from recovery.replay_model import Answered, Lack, Outcome, Replayed
 from tests.recovery.fix_peer import Peer, payload
 
 DONE, FAILED, REFUSED = Outcome.DONE, Outcome.FAILED, Outcome.REFUSED
@@ -50,6 +50,16 @@ def test_a_negative_acknowledgment_ends_the_request(peer, codes, outcome, words)
     [answer] = peer.client.take_results()
     assert answer.outcome is outcome
     assert words in answer.reason
+
+
+@pytest.mark.parametrize(
+    ("error", "lack"),
+    [(1, Lack.NOT_HELD), (3, Lack.INVALID_RANGE), (None, Lack.NOT_HELD), (8, None)],
+)
+def test_an_answer_tells_missing_messages_from_a_failure(peer, error, lack):
+    peer.report(peer.ask(1, 3), error)
+    [answer] = peer.client.take_results()
+    assert answer.lack is lack
 
 
 @pytest.mark.parametrize("acknowledgment", [0, 1, 2])
