@@ -19,7 +19,8 @@ def format_config(config: Config, comments: Iterable[str] = ()) -> str:
         root.append(ElementTree.Comment(f" {printable(comment).replace('--', '- - ')} "))
     root.extend([*map(_channel, config.channels), *map(_replayer, config.replayers)])
     ElementTree.indent(root)
-    return ElementTree.tostring(root, "us-ascii").decode() + "\n"
+    text: bytes = ElementTree.tostring(root, "us-ascii")
+    return text.decode() + "\n"
 
 
 def _attributes(**values: object) -> dict[str, str]:

@@ -14,12 +14,10 @@ from feedhandler.export.model import Options, Source, Unit, digest
 from feedhandler.export.plan import plan, stamp, survey
 from feedhandler.export.runners import Failure, Runner
 from feedhandler.export.work import export_unit
+from feedhandler.sources.capture import LAST_PACKET_CUT
 from feedhandler.sources.files import expand
 
 logger = logging.getLogger(__name__)
-
-# How every capture ends whose tcpdump was killed. It is worth its warning, but is no failure.
-_ORDINARY_FAULT = "the last packet is cut short"
 
 
 @dataclass
@@ -99,7 +97,8 @@ class Export:
         self._folder.save_sources(sources)
         for source in sources:
             for fault in source.faults:
-                if _ORDINARY_FAULT not in fault:
+                # A killed tcpdump leaves that. It is worth its warning, but is no failure.
+                if LAST_PACKET_CUT not in fault:
                     self._fail(fault)
         return sources
 

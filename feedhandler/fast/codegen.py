@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from feedhandler.errors import ConfigError
 from feedhandler.fast import wire
+from feedhandler.fast.initial import INTEGER_RANGES
 from feedhandler.fast.model import (
     Field,
     FieldType,
@@ -27,12 +28,6 @@ from feedhandler.fast.model import (
 Encode: TypeAlias = Callable[[Mapping[Any, Any]], bytes]
 
 _RUN = 4
-_INTEGER_RANGES = {
-    FieldType.INT32: (-(2**31), 2**31 - 1),
-    FieldType.UINT32: (0, 2**32 - 1),
-    FieldType.INT64: (-(2**63), 2**63 - 1),
-    FieldType.UINT64: (0, 2**64 - 1),
-}
 
 
 def _to_integer(value: Any) -> int:
@@ -277,8 +272,9 @@ class _Generator:
         self._line(f"{previous} = v")
 
     def _coerce(self, field: Field) -> None:
-        if field.type in _INTEGER_RANGES:
-            low, high = _INTEGER_RANGES[field.type]
+        if field.type in INTEGER_RANGES:
+            allowed = INTEGER_RANGES[field.type]
+            low, high = allowed[0], allowed[-1]
             with self._block("if not isinstance(v, int)"):
                 self._line("v = to_integer(v)")
             self._fail(f"not {low} <= v <= {high}", field, f"doesn't fit {field.type.value}")
@@ -295,7 +291,7 @@ class _Generator:
             first = zero if field.initial is None else field.initial
             return f"({first!r} if {previous} is UNDEFINED else {previous})"
 
-        if field.type in _INTEGER_RANGES:
+        if field.type in INTEGER_RANGES:
             self._line(f"step = v - {base(0)}")
             self._put(_signed("step", field.optional))
         elif field.type is FieldType.DECIMAL:
@@ -337,7 +333,7 @@ def _literal(field: Field, value: str) -> str:
     """The expression for a value's bytes."""
     if field.type in (FieldType.UINT32, FieldType.UINT64):
         return f"unsigned({value} + 1)" if field.optional else f"unsigned({value})"
-    if field.type in _INTEGER_RANGES:
+    if field.type in INTEGER_RANGES:
         return _signed(value, field.optional)
     if field.type is FieldType.DECIMAL:
         return f"{_signed(f'{value}.exponent', field.optional)} + signed({value}.mantissa)"

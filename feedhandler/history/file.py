@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from books.units import to_datetime
+from books.units import SECOND, to_datetime
 from feedhandler.config import Channel, Feed, Stream
 from feedhandler.errors import ConfigError, DataError, UsageError
 from feedhandler.outputs.pcap import FILE_HEADER, RECORD_HEADER, udp_headers
@@ -21,8 +21,7 @@ from feedhandler.times import SAO_PAULO
 
 VERSION = 1
 
-_SECOND = 1_000_000_000
-_CLOCK_STEP = 60 * _SECOND  # more than any correction of the exchange's clock
+_CLOCK_STEP = 60 * SECOND  # more than any correction of the exchange's clock
 # No addresses, and the EtherType that IEEE 802 keeps for local use.
 _LABEL_START = bytes(12) + b"\x88\xb5" + b"feedhandler history "
 _HEADERS_SIZE = 14 + 20 + 8
@@ -144,7 +143,7 @@ class HistoryFile:
             if sequence <= self.last_sequence or chunk != chunks_read:
                 raise self._damaged(packet)
             if chunk == chunks:
-                self._note(sequence, seconds * _SECOND + nanos)
+                self._note(sequence, seconds * SECOND + nanos)
                 whole, chunks_read = self._file.tell(), 0
         return whole
 
@@ -213,7 +212,7 @@ def _week(time_ns: int) -> date:
 
 
 def _record(time_ns: int, packet: bytes) -> bytes:
-    return RECORD_HEADER.pack(*divmod(time_ns, _SECOND), len(packet), len(packet)) + packet
+    return RECORD_HEADER.pack(*divmod(time_ns, SECOND), len(packet), len(packet)) + packet
 
 
 def _feed_a(channel: Channel) -> tuple[str, int]:

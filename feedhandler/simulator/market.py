@@ -18,7 +18,7 @@ from feedhandler.simulator.session import Session, timestamp
 from feedhandler.simulator.statistics import Statistics
 from feedhandler.simulator.truth import InstrumentTruth
 
-_CALLS = (TradingStatus.PRE_OPEN, TradingStatus.FINAL_CLOSING_CALL)
+CALLS = (TradingStatus.PRE_OPEN, TradingStatus.FINAL_CLOSING_CALL)
 
 
 class Market:
@@ -47,7 +47,7 @@ class Market:
 
     @property
     def in_auction(self) -> bool:
-        return self.status in _CALLS
+        return self.status in CALLS
 
     def opposite(self, side: Side) -> Side:
         return self.offers if side is self.bids else self.bids

@@ -11,6 +11,7 @@ from feedhandler.simulator.book import Order, Side
 from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.listings import EXCHANGE, Kind, Listing
 from feedhandler.simulator.loops import NEVER
+from feedhandler.simulator.market import CALLS
 from feedhandler.simulator.network import Datagram
 from feedhandler.simulator.news import news
 from feedhandler.simulator.options import SECOND, Options
@@ -21,7 +22,6 @@ BUYER, SELLER = 8, 72
 
 _PAUSE_NS = SECOND // 1000
 _AUCTION_NS = 300 * SECOND
-_CALLS = (TradingStatus.PRE_OPEN, TradingStatus.FINAL_CLOSING_CALL)
 
 
 class ScriptedChannel(SimulatedChannel):
@@ -130,7 +130,7 @@ class ScriptedChannel(SimulatedChannel):
         for market in self._markets:
             if market.listing.kind.group == group:
                 market.trading_session = trading_session
-                if market.own_status is None and market.in_auction and phase not in _CALLS:
+                if market.own_status is None and market.in_auction and phase not in CALLS:
                     self.end_auction(market)
         self._begin()
         self._session.phases[group] = phase
