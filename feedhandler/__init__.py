@@ -14,9 +14,10 @@ from feedhandler.feed import Feed, connect
 from feedhandler.notebook.charts import plot_depth
 from feedhandler.notebook.sample import sample_day
 from feedhandler.outputs.reader import EventReader, MissedEventsWarning
-from feedhandler.shared_feed import SharedFeed, attach
 from feedhandler.research.day import Day, open
+from feedhandler.research.quality import Quality
 from feedhandler.research.table import Table
+from feedhandler.shared_feed import SharedFeed, attach
 from recovery.model import ChannelState
 from recovery.settings import Settings
 
@@ -42,6 +43,7 @@ __all__ = [
     "MissedEventsWarning",
     "News",
     "Order",
+    "Quality",
     "Settings",
     "SharedFeed",
     "Side",
@@ -57,3 +59,8 @@ __all__ = [
     "plot_depth",
     "sample_day",
 ]
+
+
+def __dir__() -> list[str]:
+    """Keeps the private submodules, which Python adds as they load, out of completion."""
+    return list(__all__)

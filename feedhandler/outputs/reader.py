@@ -27,6 +27,8 @@ class EventReader:
     ``MissedEventsWarning``, and ``missed`` counts the events that it lost.
     """
 
+    missed: int
+
     def __init__(
         self,
         ring: _core.Ring,

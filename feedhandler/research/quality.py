@@ -29,9 +29,11 @@ class Quality:
     ``faults`` says what was wrong with the files themselves, such as one that is cut short.
     """
 
+    faults: tuple[str, ...]
+
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.faults: tuple[str, ...] = tuple(store.faults)
+        self.faults = tuple(store.faults)
         self._healths: dict[str, list[ChannelHealth]] = {
             name: [run.channels[name].health() for run in store.runs]
             for name in store.engine.channels

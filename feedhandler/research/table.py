@@ -65,6 +65,7 @@ class Table:
         return frame
 
     def to_polars(self, prices: Prices = "float") -> "polars.DataFrame":
+        """The same columns as ``to_arrow`` gives."""
         frame: polars.DataFrame = require("polars").from_arrow(self.to_arrow(prices))
         return frame
 
