@@ -13,6 +13,7 @@ find_package(Threads REQUIRED)
 
 nanobind_add_module(_core NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
   books/native/bindings.cpp
+  feedhandler/engine/native/benchmarks.cpp
   feedhandler/engine/native/bindings.cpp
   feedhandler/fast/native/bindings.cpp
   feedhandler/native/module.cpp

@@ -24,7 +24,7 @@ CORE_TESTS := tests/books tests/fast tests/fuzz/test_findings.py tests/engine/te
 	tests/recovery/test_loss.py tests/recovery/test_start_up.py tests/recovery/test_transport.py \
 	tests/research/test_tables.py tests/simulation/test_findings.py tests/sources/test_capture.py
 
-.PHONY: demo test sanitize fuzz sanitized-core lint install install-test
+.PHONY: demo test bench sanitize fuzz sanitized-core lint install install-test
 
 demo: install
 	$(BIN)/feedhandler demo $(ARGS)
@@ -49,6 +49,9 @@ sanitized-core: install-test $(VENV)/.installed-fuzz
 		-DCMAKE_CXX_COMPILER=$(CLANG) -DCMAKE_MAKE_PROGRAM="$(CURDIR)/$(BIN)/ninja" \
 		-DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" -Dnanobind_DIR="$(SITE)/nanobind/cmake"
 	$(BIN)/cmake --build $(SANITIZED)
+
+bench: install-test
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: install-test
 	$(BIN)/ruff check .

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
-from benchmarks import applying, research, throughput
+from benchmarks import applying, live, research, scaling, throughput
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
 from feedhandler.simulator import TEMPLATES
 
+_PARTS = ("throughput", "applying", "research", "live", "burst", "scaling")
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -19,18 +20,36 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--messages", default=1_000_000)
 @click.option("--rounds", default=7)
 @click.option("--cache", type=Path, default="build/days", help="Where simulated days are kept.")
+@click.option("--only", type=click.Choice(_PARTS), multiple=True, help="Run only these parts.")
 def main(
-    templates: Path, frames: Path | None, peer: str | None, messages: int, rounds: int, cache: Path
+    templates: Path,
+    frames: Path | None,
+    peer: str | None,
+    messages: int,
+    rounds: int,
+    cache: Path,
+    only: tuple[str, ...],
 ) -> None:
     """Measure the handler beside its peers and baselines."""
     print(machine())
     outside = Peer(peer) if peer else None
     day = simulated_day(templates, cache, messages)
-    throughput.simulated(day, outside, rounds)
-    applying.order_events(day, rounds)
-    research.compare(day, rounds)
-    if frames:
-        throughput.real(frames, day.templates, outside, rounds)
+    for part in only or _PARTS:
+        match part:
+            case "throughput":
+                throughput.simulated(day, outside, rounds)
+                if frames:
+                    throughput.real(frames, day.templates, outside, rounds)
+            case "applying":
+                applying.order_events(day, rounds)
+            case "research":
+                research.compare(day, rounds)
+            case "live":
+                live.run(day, rounds)
+            case "burst":
+                live.burst(simulated_day(templates, cache, 40_000, instruments=18_000, depth=2))
+            case "scaling":
+                scaling.run(day.templates, messages, rounds)
 
 
 main()

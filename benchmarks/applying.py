@@ -71,16 +71,12 @@ def _as_events(rows: Array) -> Events:
     events["kind"] = np.where(bids, EntryType.BID.value, EntryType.OFFER.value)
     events["price"] = np.rint(rows["px"] * PRICE_SCALE)
     events["size"], events["order_id"] = rows["qty"], rows["order_id"]
-    # A book starts stale. Once recovered, it is stale again only if an event fails a check.
-    recovered = np.zeros(1, EVENT)
-    recovered["action"] = Action.RECOVERED.value
-    return np.concatenate([recovered, events])
+    return events
 
 
 def _ours(flow: Flow) -> int:
-    follower = _core.Follower()
-    elapsed = nanoseconds(partial(follower.take, flow.ours.view(np.uint8), 0, 0))
-    book = book_from("", follower.instrument(0, b""), 0, False)
+    elapsed, instrument = _core.apply_only(flow.ours.tobytes())
+    book = book_from("", instrument, 0, False)
     levels = (book.best_bid, book.best_offer)
     best = tuple(level and round(float(level.price or 0) / flow.tick) for level in levels)
     if book.stale or best != flow.best:

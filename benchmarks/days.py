@@ -2,17 +2,19 @@
 
 import hashlib
 import math
+import socket
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feedhandler.config import Config, Feed, Stream
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
-from feedhandler.outputs.pcap import PcapWriter
+from feedhandler.outputs.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
 from feedhandler.simulator import Options, Simulator, default_config
 
 CHANNEL = "051"
+_GROUP = slice(30, 34)  # in an Ethernet frame
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,21 @@ class Day:
     config: Config
     templates: Templates
 
+    def feed_a_only(self) -> "Day":
+        """The same day, with a capture that lacks feed B."""
+        day = replace(self, capture=self.capture.with_suffix(".a.pcap"))
+        if not day.capture.exists():
+            connections = self.config.channels[0].connections
+            dropped = {socket.inet_aton(each.ip) for each in connections if each.feed is Feed.B}
+            with self.capture.open("rb") as source:
+                kept = [source.read(len(FILE_HEADER))]
+                while header := source.read(RECORD_HEADER.size):
+                    packet = source.read(RECORD_HEADER.unpack(header)[2])
+                    if packet[_GROUP] not in dropped:
+                        kept.append(header + packet)
+            day.capture.write_bytes(b"".join(kept))
+        return day
+
 
 def simulated_day(
     templates_file: Path,
@@ -33,18 +50,16 @@ def simulated_day(
     instruments: int = 100,
     depth: int = 200,
     levels: int = 50,
-    positional: bool = False,
 ) -> Day:
     options = Options(
         instruments=instruments,
         depth=depth,
         levels=levels,
-        positional=positional,
         loop_interval=math.inf,
         keep_trades=False,
     )
     recipe = templates_file.read_bytes() + repr((messages, instruments, depth, levels)).encode()
-    name = hashlib.sha256(recipe + bytes([positional])).hexdigest()[:16]
+    name = hashlib.sha256(recipe).hexdigest()[:16]
     config = default_config().select(CHANNEL)
     day = Day(
         cache / f"{name}.pcap", cache / f"{name}.frames", config, load_templates(templates_file)

@@ -45,7 +45,7 @@ class Frames:
 
 
 def capture_to_books(day: Day) -> float:
-    """From opening the file to the last book, with both feeds and every check."""
+    """From opening the file to the last book, with every check."""
     engine = Engine(day.config, day.templates)
 
     def replay() -> None:
@@ -83,6 +83,7 @@ def simulated(day: Day, peer: Peer | None, rounds: int) -> None:
     runs: dict[str, Run] = {
         "decoding alone": partial(frames.decode, day.templates),
         "capture to books": partial(capture_to_books, day),
+        "capture to books, feed A only": partial(capture_to_books, day.feed_a_only()),
     }
     compare("Simulated day", frames, runs, peer, rounds)
 

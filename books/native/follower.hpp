@@ -45,7 +45,6 @@ class Follower {
     }
   }
 
- private:
   static Entry entry_of(const Event& event) {
     return {.security_id = event.security_id,
             .price = event.price,
@@ -61,6 +60,7 @@ class Follower {
             .exponent = event.exponent};
   }
 
+ private:
   // The events that applying makes again are thrown away.
   static EventLog& scratch() {
     thread_local EventLog log;

@@ -29,7 +29,8 @@ void bind(nb::module_& module);
 }
 namespace engine {
 void bind(nb::module_& module);
-}
+void bind_benchmarks(nb::module_& module);
+}  // namespace engine
 namespace recording {
 void bind(nb::module_& module);
 }

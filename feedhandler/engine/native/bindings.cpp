@@ -107,33 +107,6 @@ nb::list take_notices(Engine& engine) {
   return result;
 }
 
-// Decodes every frame and does nothing else, for benchmarks. Returns the sum of tag 34.
-uint64_t decode_only(fast::Decoder& decoder, const nb::bytes& padded_frames, size_t size) {
-  struct Sum {
-    std::vector<const fast::Step*> sequence_of_block;
-    uint64_t total = 0;
-    void element(const fast::Step&, const fast::Block&) {}
-    void fields(const fast::Block& block, uint64_t present) {
-      const fast::Step* step = sequence_of_block[block.index];
-      if (step != nullptr && (present >> (step - block.steps.data()) & 1))
-        total += step->value.number;
-    }
-  } sum;
-  for (const fast::Block* block : decoder.program().blocks()) {
-    const auto step = std::ranges::find_if(
-        block->steps, [](const fast::Step& one) { return one.field && one.field->tag == 34; });
-    sum.sequence_of_block.push_back(step == block->steps.end() ? nullptr : &*step);
-  }
-  if (padded_frames.size() < size + fast::kPadding) throw nb::value_error("padding is missing");
-  sources::for_each_frame(span_of(padded_frames).first(size), [&](const sources::Frame& frame) {
-    if (frame.body.data() + frame.body.size() > span_of(padded_frames).data() + size) {
-      fast::fail_short();
-    }
-    decoder.decode_whole(frame.body, sum);
-  });
-  return sum.total;
-}
-
 void bind_options(nb::module_& module) {
   nb::class_<ChannelOptions>(module, "ChannelOptions")
       .def(nb::init<>())
@@ -156,7 +129,7 @@ void bind_options(nb::module_& module) {
 
 void bind(nb::module_& module) {
   bind_options(module);
-  module.def("decode_only", &decode_only);
+  bind_benchmarks(module);
   nb::class_<Output>(module, "Output");
 
   nb::class_<Engine>(module, "Engine")
