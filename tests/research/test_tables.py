@@ -137,10 +137,16 @@ def test_the_report_accounts_for_what_was_lost(day):
         assert day.book(span.security_id, span.start + (span.end - span.start) / 2).stale
 
 
-def test_a_capture_with_nothing_for_the_channel_gives_empty_tables(known):
-    day = fh.open(known.path, CHANNELS, TEMPLATES, channel=151)
-    assert [len(getattr(day, name)().to_pandas()) for name in TABLES] == [0] * len(TABLES)
+def test_a_channel_that_the_capture_lacks_gives_empty_tables(known):
+    day = fh.open(known.path, CHANNELS, TEMPLATES, channel=[51, 151])
+    tables = [getattr(day, name)(channel=151) for name in TABLES]
+    assert [len(table.to_pandas()) for table in tables] == [0] * len(TABLES)
     assert "no messages" in str(day.quality())
+
+
+def test_a_capture_with_nothing_for_any_chosen_channel_is_refused(known):
+    with pytest.raises(fh.DataError, match="nothing for channel 151"):
+        fh.open(known.path, CHANNELS, TEMPLATES, channel=151)
 
 
 def test_importing_loads_no_extra():
