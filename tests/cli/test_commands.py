@@ -194,7 +194,7 @@ def test_a_missing_interface_is_refused_with_its_line_and_the_choices(channels):
 
     assert result.exit_code == 1
     (message,) = result.stderr.splitlines()
-    for part in (f"{channels}, line 3", "no interface 'nosuch0'", "127.0.0.1"):
+    for part in (f"{channels}, line 4", "no interface 'nosuch0'", "127.0.0.1"):
         assert part in message
 
 
