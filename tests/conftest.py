@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -39,3 +40,13 @@ def pytest_make_collect_report():
 def each_instruction_set(request, monkeypatch):
     """Runs a test with the processor's own bit instructions, and without."""
     monkeypatch.setenv("FEEDHANDLER_PORTABLE", "1" if request.param == "portable" else "0")
+
+
+@pytest.fixture(autouse=True)
+def loggers_as_they_were():
+    """A command that runs in this process sets the loggers up for itself."""
+    loggers = [logging.getLogger(name) for name in ("feedhandler", "recovery")]
+    yield
+    for logger in loggers:
+        logger.handlers = []
+        logger.setLevel(logging.NOTSET)
