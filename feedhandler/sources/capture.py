@@ -30,8 +30,8 @@ logger = logging.getLogger(__name__)
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-# Small enough to stay in the processor's cache while the core reads it.
-_READ_SIZE = 1 << 18
+# Large enough that the trips to Python cost little, and small enough to stay in the cache.
+_READ_SIZE = 1 << 20
 _FRAME_HEADER = 10
 LAST_PACKET_CUT = "the last packet is cut short"
 

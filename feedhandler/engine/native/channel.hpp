@@ -64,7 +64,7 @@ class Channel {
   }
 
   // Applies the message that is deferred. Call it before anything else reads or steers the channel.
-  void flush() {
+  [[gnu::always_inline]] void flush() {
     if (!deferred_at_) return;
     const int64_t now = log_.context.ts_recv;
     take(deferred_.sequence, 0, deferred_, {}, *std::exchange(deferred_at_, std::nullopt));

@@ -139,7 +139,7 @@ class Engine {
 
   Stop read(sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {
     int64_t look_at = std::min(wake, next_overdue());
-    for (;; capture.pop()) {
+    for (;;) {
       const sources::Datagram* datagram = capture.peek();
       if (datagram == nullptr) return Stop::kInput;
       while (datagram->time >= look_at && look_at <= until) [[unlikely]] {
@@ -150,18 +150,17 @@ class Engine {
       if (datagram->time > until) [[unlikely]]
         return Stop::kUntil;
       const Route* taken = route(*datagram);
+      taken == nullptr ? capture.pop() : capture.pop_uncounted();
       if (batch == 0) log.truncate(0);
       if (taken == nullptr) continue;
       const bool calm = reported_[taken->index].flags == 0 && is_calm(*taken->channel);
       if (!calm || !notices.empty()) [[unlikely]] {
         look_at = std::min(look_at, overdue_at(*taken->channel));
         if (changed(taken->index) || !notices.empty()) {
-          capture.pop();
           return Stop::kAttention;
         }
       }
       if (batch != 0 && log.size() >= batch) {
-        capture.pop();
         return Stop::kEvents;
       }
     }

@@ -90,7 +90,7 @@ class CaptureReader {
   }
 
   // False if the buffer holds no whole record.
-  bool read_record() {
+  [[gnu::always_inline]] bool read_record() {
     if (format_ != Format::kPcap) [[unlikely]]
       return read_other_record();
     Packet packet;
@@ -199,7 +199,7 @@ class Capture {
 
   CaptureReader& reader(size_t index) { return readers_.at(index); }
   const Cuts& cuts() const { return cuts_; }
-  // The datagrams popped so far.
+  // The datagrams that pop() has counted.
   const Destinations<uint64_t>& destinations() const { return destinations_; }
 
   // This reader has nothing before `time`, so until then it needs no input and costs nothing.
@@ -218,10 +218,13 @@ class Capture {
     return earliest(CaptureReader::State::kReady);
   }
 
-  [[gnu::always_inline]] void pop() {
+  void pop() {
     if (uint64_t* count = destinations_.at(next_->datagram().address())) ++*count;
     next_->pop();
   }
+
+  // For a datagram that a channel took, and counts itself.
+  [[gnu::always_inline]] void pop_uncounted() { next_->pop(); }
 
   // The note that comes next, if one does. Nothing more is read until pop_note().
   const Datagram* note() { return earliest(CaptureReader::State::kNote); }
