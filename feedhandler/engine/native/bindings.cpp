@@ -165,8 +165,6 @@ void bind(nb::module_& module) {
       .def_prop_rw(
           "now", [](Engine& engine) { return locked(engine, [&] { return engine.now; }); },
           [](Engine& engine, int64_t now) { locked(engine, [&] { engine.now = now; }); })
-      .def_prop_ro("unrouted",
-                   [](Engine& engine) { return locked(engine, [&] { return engine.unrouted; }); })
       .def("revision",
            [](Engine& engine, size_t index) {
              return locked(engine,

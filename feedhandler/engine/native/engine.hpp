@@ -48,7 +48,6 @@ class Engine {
   Notices notices;
   int64_t now = 0;
   bool keeps_events = true;  // in the log for Python to take, instead of for the outputs
-  uint64_t unrouted = 0;     // datagrams for no channel
 
   const std::deque<Channel>& channels() const { return channels_; }
 
@@ -173,10 +172,8 @@ class Engine {
   [[gnu::always_inline]] const Route* route(const sources::Datagram& datagram) {
     now = datagram.time;
     const Route* route = routes_.find(datagram.address());
-    if (route == nullptr) [[unlikely]] {
-      ++unrouted;
+    if (route == nullptr) [[unlikely]]
       return nullptr;
-    }
     if (route->channel != current_) flush();
     current_ = route->channel;
     current_->receive(route->stream, route->feed, datagram);
