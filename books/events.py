@@ -133,3 +133,5 @@ class StaleReason(IntEnum):
     BAD_LEVEL = 10
     BAD_UPDATE = 11
     STOPPED = 12
+    RESENDING = 13
+    AUDIT = 14

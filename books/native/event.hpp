@@ -56,6 +56,9 @@ enum class Staleness : uint8_t {
   kSize,
   kLevel,
   kUpdate,
+  kStopped,
+  kResending,
+  kAudit,
 };
 
 struct Event {

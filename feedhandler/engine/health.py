@@ -48,3 +48,5 @@ class ChannelHealth:
     queued_entries: int
     kernel_drops: int = 0
     queued_bytes: int = 0
+    checked: int = 0
+    wrong: int = 0

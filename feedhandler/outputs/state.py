@@ -25,7 +25,13 @@ def state_json(
 def _channel(health: ChannelHealth) -> Json:
     counters = asdict(health)
     head = {key: counters.pop(key) for key in ("id", "last_seq", "state")}
-    return {**head, "state": health.state.name.lower(), "counters": counters, "instruments": []}
+    return {
+        **head,
+        "state": health.state.name.lower(),
+        "audit": {"checked": health.checked, "wrong": health.wrong},
+        "counters": counters,
+        "instruments": [],
+    }
 
 
 def _book(book: Book, levels: int | None) -> Json:

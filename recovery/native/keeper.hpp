@@ -21,6 +21,8 @@ struct KeeperCounters {
   uint64_t misfits = 0;
   uint64_t restored = 0;
   uint64_t proved = 0;
+  uint64_t checked = 0;  // comparisons of a valid book with its snapshot
+  uint64_t wrong = 0;
 };
 
 class Keeper {

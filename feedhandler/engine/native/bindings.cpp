@@ -53,6 +53,8 @@ nb::tuple counters(Engine& engine, size_t index) {
   result["misfits"] = kept.misfits;
   result["restored"] = kept.restored;
   result["proved"] = kept.proved;
+  result["checked"] = kept.checked;
+  result["wrong"] = kept.wrong;
   result["held_messages"] = held;
   result["queued_entries"] = queued;
   nb::list origins;
