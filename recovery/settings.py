@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-_MAY_BE_ZERO = {"reorder_wait", "feed_wait", "retries", "retry_wait", "replay_limit"}
+_MAY_BE_ZERO = {"reorder_wait", "feed_wait", "retries", "retry_wait", "replay_limit", "audit"}
 _LARGEST = 2**32 - 1
 _LARGEST_REQUEST = 2_000  # §4.1.5
 _CEILINGS = {"request_size": _LARGEST_REQUEST, "nesting": 256}  # nesting uses the stack
@@ -15,6 +15,7 @@ class Settings:
     reorder_wait: float = 0.020
     feed_wait: float = 0.5
     silence: float = 30.0
+    audit: float = 0.0  # minutes between audits; at 0, only after something doubtful
 
     retries: int = 3
     retry_wait: float = 0.140

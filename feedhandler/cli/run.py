@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +61,7 @@ class _Options:
     cpu: int | None
     busy_poll: bool
     receive_buffer: int
+    audit: float | None
     settings: Settings
     form: str
 
@@ -93,21 +94,35 @@ class _Options:
     type=click.IntRange(1, 1023),
     help="MiB a socket.",
 )
+@click.option(
+    "--audit",
+    metavar="MINUTES",
+    type=float,
+    help="Compare the books with B3's snapshots this often, and not only after a doubt.",
+)
 @settings_option
 @format_option
 def run(**given: Any) -> None:
     """Keep live books until SIGINT or SIGTERM, then print the final state."""
     options = _Options(**given)
+    settings = _with_audit(options.settings, options.audit)
     log_to_stderr(logging.INFO, options.log_format)
     with stop_on_signal() as stop:
         config, templates = load_inputs(options.channels, options.templates, options.channel_ids)
         symbols = [pattern.upper() for pattern in options.symbols]
-        engine = Engine.live(config, templates, options.settings, symbols)
+        engine = Engine.live(config, templates, settings, symbols)
         with ExitStack() as stack:
             process = _Process(engine, options, stack)
             process.run_until(stop)
         process.live.check()
         print_state(process.live.health(), engine.books(), options.form)
+
+
+def _with_audit(settings: Settings, minutes: float | None) -> Settings:
+    try:
+        return settings if minutes is None else replace(settings, audit=minutes)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--audit") from None
 
 
 class _Process:
