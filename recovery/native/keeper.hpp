@@ -47,6 +47,7 @@ class Keeper {
   bool rpt_seq_broke = false;  // in a whole book; the channel clears it
 
   size_t wanting() const { return wanting_; }
+  uint64_t wants_begun() const { return wants_begun_; }
   size_t stale_count() const { return stale_count_; }
   bool silent() const { return silent_; }
 
@@ -218,6 +219,7 @@ class Keeper {
     if (tracked.wants_snapshot == wants) return;
     tracked.wants_snapshot = wants;
     wants ? ++wanting_ : --wanting_;
+    wants_begun_ += wants;
     // Its earlier entries in this message were not queued.
     if (wants) tracked.held_after = applied;
   }
@@ -360,6 +362,7 @@ class Keeper {
   books::EventLog& log_;
   uint32_t depth_;
   size_t wanting_ = 0;
+  uint64_t wants_begun_ = 0;
   size_t stale_count_ = 0;
   bool silent_ = false;
   bool proving_ = false;
