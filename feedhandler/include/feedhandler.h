@@ -53,6 +53,7 @@ enum {                                                             // fh_book.fl
   FH_HAS_THEORETICAL_OPEN = 32
 };
 enum { FH_STALE_STOPPED = 12 };  // the stale_reason of a book whose publisher is gone
+enum { FH_STALE_RESENDING = 13, FH_STALE_AUDIT = 14 };  // only from fh_stale_cause
 
 typedef struct {
   char magic[8];
@@ -179,12 +180,27 @@ static inline bool fh_consistent_(const fh_header* h) {
          h->file_size == h->ring_offset + FH_RECORDS_ + sizeof(fh_event) * events;
 }
 
+// Whether nobody but a publisher can have written the file. Another user's is taken, since a
+// service publishes for others, unless FEEDHANDLER_SHM_OWNER has the id of the one to expect.
+static inline bool fh_trusted_(const struct stat* status) {
+  const char* expected = getenv("FEEDHANDLER_SHM_OWNER");
+  char owner[24];
+  snprintf(owner, sizeof owner, "%lu", (unsigned long)status->st_uid);
+  if (expected != NULL && *expected != '\0' && strcmp(expected, owner) != 0) return false;
+  const bool ours = status->st_uid == geteuid() || status->st_uid == 0;
+  return (status->st_mode & (ours ? S_IWOTH : S_IWOTH | S_IWGRP)) == 0;
+}
+
 static inline fh_result fh_check_(int file, fh_header* header) {
   struct stat status;
   if (fstat(file, &status) != 0) return FH_SYSTEM;
   if (!S_ISREG(status.st_mode) || read(file, header, sizeof *header) != (ssize_t)sizeof *header ||
       memcmp(header->magic, "FEEDHSHM", sizeof header->magic) != 0) {
     return FH_NOT_A_SEGMENT;
+  }
+  if (!fh_trusted_(&status)) {
+    errno = EPERM;
+    return FH_SYSTEM;
   }
   if (header->format != FH_FORMAT) return FH_OTHER_FORMAT;
   const bool whole = fh_consistent_(header) && (uint64_t)status.st_size == header->file_size;
@@ -218,6 +234,10 @@ static inline const char* fh_explain(fh_result result) {
       "the segment is damaged. Restart the publisher",
       "no such instrument or channel is published. Check the name, or wait for its definition",
       "the symbol names several instruments. Name the channel"};
+  if (result == FH_SYSTEM && errno == EPERM) {
+    return "others can write to the segment, or its owner is not FEEDHANDLER_SHM_OWNER. Check "
+           "who made it, and restart the publisher";
+  }
   return result == FH_SYSTEM && errno != ENOENT ? strerror(errno) : texts[result];
 }
 
@@ -354,6 +374,12 @@ static inline fh_result fh_read_book(const fh_feed* feed, const fh_instrument* i
     book->flags |= FH_STATE_STALE;
   }
   return result == FH_BUSY && !alive ? FH_OK : result;
+}
+
+// Why a book is stale, or 0. It has reasons for which stale_reason gives only the nearest.
+static inline uint32_t fh_stale_cause(const fh_book* book) {
+  const bool finer = book->reserved2 != 0 && book->stale_reason != FH_STALE_STOPPED;
+  return finer ? book->reserved2 : book->stale_reason;
 }
 
 // A cursor for the events from now on.

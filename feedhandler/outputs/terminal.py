@@ -36,14 +36,17 @@ def channels_table(
 ) -> Table:
     """Unless ``alive``, the counters are the last that a dead publisher gave."""
     mending = ["Miss A", "Miss B"] if narrow else ["Missed A", "Missed B", "Replayed"]
+    channels = list(channels)
+    audited = any(health.wrong if narrow else health.checked for health in channels)
     table = new_table(
         ["Ch" if narrow else "Channel", "State"],
-        ["Last seq", "Stale", *mending, "Lost", "Bad", "Drops"],
+        ["Last seq", "Stale", *mending, "Lost", "Bad", "Drops", *(["Wrong"] if audited else [])],
     )
     for health in channels:
         style = "green" if health.state is ChannelState.LIVE else "bold yellow"
         missed = [f"{health.feeds[f].missed:,}" if f in health.feeds else "-" for f in "AB"]
         stale = Text(f"{health.stale_books:,}", STALE_STYLE if health.stale_books else "")
+        wrong = f"{health.wrong:,}" + ("" if narrow else f" of {health.checked:,}")
         table.add_row(
             plain(health.id),
             Text(health.state.name.lower(), style) if alive else Text("DEAD", STALE_STYLE),
@@ -54,6 +57,7 @@ def channels_table(
             f"{health.lost:,}",
             f"{health.malformed + health.unknown_templates:,}",
             f"{health.kernel_drops:,}",
+            *([Text(wrong, STALE_STYLE if health.wrong else "")] if audited else []),
         )
     return table
 

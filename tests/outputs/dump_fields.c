@@ -20,6 +20,7 @@ int main(int argc, char** argv) {
   NUMBER(instrument.security_id), NUMBER(instrument.tick_size), TEXT(instrument.currency);
   TEXT(instrument.group), TEXT(instrument.asset), TEXT(instrument.description);
   NUMBER(book.position), NUMBER(book.stale_reason), NUMBER(book.bid_count);
+  NUMBER(fh_stale_cause(&book));
   NUMBER(book.trade.price), NUMBER(book.trade_id), NUMBER(book.high.price);
 
   fh_cursor cursor = {0, 0};

@@ -162,6 +162,7 @@ def test_the_structs_have_each_field_where_python_has_it(story, tmp_path):
         "book.position": book.sequence,
         "book.stale_reason": 0,
         "book.bid_count": 1,
+        "fh_stale_cause(&book)": 0,
         "book.trade.price": 10_590_000_000,
         "book.trade_id": 7,
         "book.high.price": 10_590_000_000,

@@ -6,12 +6,14 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 import feedhandler as fh
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.live import Live
 from feedhandler.outputs.shm import ShmWriter
+from feedhandler.outputs.terminal import channels_table
 from feedhandler.simulator.compare import differences
 from tests.harness import ITUB4, LOST, PETR4, VALE3, bid, listing
 from tests.loopback import Exchange, eventually
@@ -97,6 +99,17 @@ def test_a_snapshot_that_makes_no_event_still_refreshes_the_state():
         assert (feed.book("PETR4").stale, feed.book("PETR4").state_stale) == (False, True)
         story.snapshot(bid("10.58", 100, 1))
         assert not feed.book("PETR4").state_stale
+
+
+def test_the_audits_counters_are_published_and_shown():
+    with Published().start() as story, fh.attach(NAME) as feed:
+        health = replace(story.health(), checked=412, wrong=3)
+        story.writer.beat([health])
+        assert feed.channels() == [health]
+        console = Console(width=200)
+        with console.capture() as shown:
+            console.print(channels_table(feed.channels()))
+        assert "3 of 412" in shown.get()
 
 
 def test_the_directory_follows_listings_and_delistings():

@@ -1,6 +1,7 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
@@ -87,14 +88,21 @@ void bind_segment(nb::module_& module) {
 
 // A Writer as Python holds it, which must keep the engine alive.
 struct LockedWriter : Writer {
-  LockedWriter(engine::Engine& engine, int file) : Writer(engine, file), mutex(engine.mutex) {}
-  std::mutex& mutex;
+  LockedWriter(engine::Engine& engine, int file) : Writer(engine, file), source(engine) {}
+  engine::Engine& source;
 };
+
+// In one step, since the engine may be running.
+void start(const std::shared_ptr<LockedWriter>& writer, const LockedWriter* before) {
+  const std::lock_guard lock(writer->source.mutex);
+  writer->start(before);
+  writer->source.add_output(writer);
+}
 
 template <class Result, class... Arguments>
 auto locked(Result (Writer::*method)(Arguments...)) {
   return [method](LockedWriter& self, Arguments... arguments) {
-    const std::lock_guard lock(self.mutex);
+    const std::lock_guard lock(self.source.mutex);
     return (self.*method)(arguments...);
   };
 }
@@ -102,6 +110,7 @@ auto locked(Result (Writer::*method)(Arguments...)) {
 void bind_writer(nb::module_& module) {
   nb::class_<LockedWriter, engine::Output>(module, "SegmentWriter")
       .def(nb::init<engine::Engine&, int>())
+      .def("start", &start, nb::arg("before").none())
       .def("beat", locked(&Writer::beat))
       .def("take_due", locked(&Writer::take_due))
       .def("describe", locked(&Writer::describe))

@@ -1,5 +1,5 @@
 // The records of a shared-memory segment. docs/shared-memory.md gives each offset, and
-// shm/layout.py mirrors them. Any change here needs a new kFormat and a new fixture.
+// shm/layout.py mirrors them. Any change but a use for reserved bytes needs a new kFormat.
 #pragma once
 
 #include <array>
@@ -52,7 +52,7 @@ struct Pulse {
   Word unpublished;
 };
 
-using Health = std::array<uint64_t, 36>;
+using Health = std::array<uint64_t, 38>;
 
 struct ChannelRecord {
   Word position;  // Sequence Resets << 32 | the last number applied, so that it only grows
@@ -60,7 +60,7 @@ struct ChannelRecord {
   std::array<char, 48> id;
   Word health_version;
   Health health;
-  std::array<uint64_t, 3> reserved;
+  uint64_t reserved;
 };
 static_assert(sizeof(ChannelRecord) == 384);
 
@@ -119,7 +119,7 @@ struct SlotStatistics {
   uint32_t buyer;
   uint32_t seller;
   uint32_t conditions;
-  uint32_t reserved;
+  uint32_t stale_cause;  // the exact reason, where stale_reason can only come near it
   Mark high;
   Mark low;
   Mark theoretical_open;

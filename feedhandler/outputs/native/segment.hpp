@@ -28,6 +28,12 @@ class Segment {
   Ring& ring() { return ring_; }
   Pulse& pulse() const { return *reinterpret_cast<Pulse*>(memory_ + kPulseOffset); }
 
+  // From a segment of the same shape, while nobody writes to it and nobody reads this one.
+  void copy_ring(const Segment& from) {
+    const size_t at = header_.ring_offset;
+    std::memcpy(memory_ + at, from.memory_ + at, header_.file_size - at);
+  }
+
   ChannelRecord& channel(size_t index) const {
     return *reinterpret_cast<ChannelRecord*>(
         record(header_.channels_offset, sizeof(ChannelRecord), index, header_.channel_count));

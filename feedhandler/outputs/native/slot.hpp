@@ -105,6 +105,13 @@ class SlotWriter {
     state = {.floor = count == levels_ ? published(count - 1) : INT64_MIN, .count = count};
   }
 
+  // The first readers of format 1 know no reason after kStopped, and refuse a slot that has one.
+  static books::Staleness nearest_known(books::Staleness stale) {
+    using enum books::Staleness;
+    if (stale <= kStopped) return stale;
+    return stale == kResending ? kStarting : kUpdate;
+  }
+
   void write_state(const recovery::Tracked& tracked) {
     using enum books::EntryType;
     const books::Instrument& instrument = tracked.instrument;
@@ -126,6 +133,8 @@ class SlotWriter {
       return &entry;
     };
     SlotStatistics statistics{};
+    const books::Staleness known = nearest_known(stale);
+    if (known != stale) statistics.stale_cause = static_cast<uint32_t>(stale);
     if (const books::Entry* trade = fill(statistics.trade, SlotState::kHasTrade, kTrade)) {
       statistics.trade_id = trade->id;
       statistics.buyer = trade->buyer;
@@ -140,7 +149,7 @@ class SlotWriter {
     const books::Status& status = instrument.status;
     slot_.store(offsetof(SlotHead, statistics), statistics);
     slot_.store(offsetof(SlotHead, state),
-                SlotState{instrument.security_id, static_cast<uint32_t>(stale), flags, status.state,
+                SlotState{instrument.security_id, static_cast<uint32_t>(known), flags, status.state,
                           status.phase, status.auction_end});
   }
 

@@ -1,5 +1,5 @@
 // Publishes an engine in a segment: for each batch the slots, then the channels' positions, then
-// the events. Every method is called under the engine's lock.
+// the events. All but the constructor is called under the engine's lock.
 #pragma once
 
 #include "feedhandler/engine/native/engine.hpp"
@@ -22,6 +22,11 @@ class Writer : public engine::Output {
     }
     followed_.reserve(segment_->header().instrument_capacity);
     changed_.reserve(segment_->header().instrument_capacity);
+  }
+
+  // Publishes what the engine holds. The events go on from those of the writer `before`, if any.
+  void start(const Writer* before) {
+    if (before != nullptr && before->segment_) segment_->copy_ring(*before->segment_);
     for (Channel& channel : channels_) {
       sweep(channel);
     }
@@ -87,6 +92,10 @@ class Writer : public engine::Output {
   void close() {
     if (segment_) segment_->pulse().state.store(kStopped, std::memory_order_release);
     segment_.reset();
+    channels_.clear();
+    followed_ = std::vector<Followed>();
+    changed_ = std::vector<uint32_t>();
+    due_.clear();
   }
 
  private:
@@ -107,6 +116,7 @@ class Writer : public engine::Output {
     // among the others, at the last sweep.
     size_t wanting = 0;
     size_t wanting_unpublished = 0;
+    uint64_t wants_begun = 0;  // of which the slots know
     uint64_t definition_datagrams = 0;
   };
 
@@ -176,10 +186,13 @@ class Writer : public engine::Output {
   void flush() {
     write_changed();
     for (Channel& channel : channels_) {
-      if (channel.wanting + channel.wanting_unpublished != channel.source->keeper.wanting())
-          [[unlikely]] {
+      // The first count alone would miss one want that ends as another begins.
+      const recovery::Keeper& keeper = channel.source->keeper;
+      if (channel.wanting + channel.wanting_unpublished != keeper.wanting() ||
+          channel.wants_begun != keeper.wants_begun()) [[unlikely]] {
         sweep(channel);
         write_changed();
+        channel.wants_begun = keeper.wants_begun();
       }
       const uint64_t position = position_of(channel);
       if (std::exchange(channel.position, position) != position) {
@@ -196,6 +209,7 @@ class Writer : public engine::Output {
       if (followed.wants_snapshot != tracked.wants_snapshot) [[unlikely]] {
         followed.wants_snapshot = tracked.wants_snapshot;
         tracked.wants_snapshot ? ++channel.wanting : --channel.wanting;
+        channel.wants_begun += tracked.wants_snapshot;
         followed.slot.note_all();
       }
       const bool may_be_redefined = followed.slot.state_changed();

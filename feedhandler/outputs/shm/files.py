@@ -6,8 +6,9 @@ import grp
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from feedhandler import _core, linux
@@ -15,6 +16,7 @@ from feedhandler.errors import ConfigError, DataError, UsageError
 from feedhandler.outputs.shm.layout import MAGIC, PULSE_OFFSET, WORD, RunState
 
 FOLDER_VARIABLE = "FEEDHANDLER_SHM_DIR"
+OWNER_VARIABLE = "FEEDHANDLER_SHM_OWNER"
 _NAME = re.compile(r"\w[\w.-]{0,99}", re.ASCII)
 _CAREFULLY = os.O_NOFOLLOW | os.O_NONBLOCK  # a pipe under the name must not hang us
 
@@ -35,6 +37,7 @@ def open_segment(path: Path) -> _core.ShmSegment:
     """Maps a segment read-only."""
     try:
         with _opened(path, os.O_RDONLY) as file:
+            _check_trust(path, os.fstat(file))
             return _core.ShmSegment(file)
     except FileNotFoundError:
         raise UsageError(
@@ -54,10 +57,21 @@ def open_segment(path: Path) -> _core.ShmSegment:
         ) from None
 
 
+def is_at(path: Path, file: os.stat_result) -> bool:
+    try:
+        return os.path.samestat(os.lstat(path), file)
+    except OSError:
+        return False
+
+
 @contextmanager
-def only_writer(path: Path) -> Iterator[None]:
-    """Holds the name's lock. It is a file of its own, so that no reader can hold it."""
+def only_writer(path: Path) -> Iterator[Callable[[], bool]]:
+    """Holds the name's lock. It is a file of its own, so that no reader can hold it.
+
+    It gives a function that says whether that file is still in place.
+    """
     lock = path.with_name(f".{path.name}.lock")
+    holder = os.getpid()
     while True:
         with _opened(lock, os.O_RDWR | os.O_CREAT) as file:
             try:
@@ -66,12 +80,14 @@ def only_writer(path: Path) -> Iterator[None]:
                 raise UsageError(
                     f"{path} already has a writer. Stop that one, or choose another name."
                 ) from None
-            if os.fstat(file).st_nlink == 0:
+            in_place = partial(is_at, lock, os.fstat(file))
+            if not in_place():
                 continue  # its holder removed it just now
             try:
-                yield
+                yield in_place
             finally:
-                lock.unlink(missing_ok=True)
+                if in_place() and os.getpid() == holder:  # not another writer's, nor a parent's
+                    lock.unlink(missing_ok=True)
             return
 
 
@@ -106,6 +122,23 @@ def _opened(path: Path, flags: int) -> Iterator[int]:
         yield file
     finally:
         os.close(file)
+
+
+def _check_trust(path: Path, file: os.stat_result) -> None:
+    """As fh_trusted_ in feedhandler.h. A service publishes for others, so any owner may do."""
+    expected = os.environ.get(OWNER_VARIABLE)
+    if expected and expected != str(file.st_uid):
+        raise ConfigError(
+            f"{path} belongs to user {file.st_uid}, and {OWNER_VARIABLE} is {expected!r}. "
+            "Check who made the file, and that the variable has the publisher's numeric user id."
+        )
+    ours = file.st_uid in (os.geteuid(), 0)
+    if file.st_mode & (stat.S_IWOTH if ours else stat.S_IWOTH | stat.S_IWGRP):
+        raise ConfigError(
+            f"{path} can't be trusted: it belongs to user {file.st_uid} and has mode "
+            f"{stat.S_IMODE(file.st_mode):04o}, so others can write to it. Check who made it, and "
+            "restart the publisher. --shm-group lets other users read it."
+        )
 
 
 def _retire(path: Path) -> None:

@@ -36,7 +36,8 @@ _COUNTERS = (
 )
 _FEED_COUNTERS = ("datagrams", "messages", "first", "repeats", "missed")
 _FEED_BITS = {"A": 1, "B": 2}
-HEALTH_SIZE: Final = 288
+_AUDIT_COUNTERS = ("checked", "wrong")
+HEALTH_SIZE: Final = 304
 
 _TEXT_SIZES = {
     "currency": 4,
@@ -52,6 +53,8 @@ _ENTRY = struct.Struct(f"<Q2xHI40s{_DESCRIPTION.size}s")
 _SLOT = struct.Struct("<QQIIIIqIII4x")
 _TRADE = struct.Struct("<24xQIII")
 _MARK = struct.Struct("<qqq")
+_STALE_CAUSE = struct.Struct("<100xI")
+_REASONS = {reason.value: reason for reason in StaleReason}
 _LEVELS_OFFSET = 184
 
 
@@ -124,6 +127,7 @@ def health_words(health: ChannelHealth) -> list[int]:
         *(getattr(health, name) for name in _COUNTERS),
         sum(_FEED_BITS[feed] for feed in health.feeds),
         *(getattr(health.feeds.get(f), name, 0) for f in _FEED_BITS for name in _FEED_COUNTERS),
+        *(getattr(health, name) for name in _AUDIT_COUNTERS),
     ]
 
 
@@ -134,6 +138,7 @@ def health_from(channel: str, record: bytes) -> ChannelHealth:
     present = next(words)
     feeds = {f: FeedHealth(**{name: next(words) for name in _FEED_COUNTERS}) for f in _FEED_BITS}
     feeds = {feed: health for feed, health in feeds.items() if present & _FEED_BITS[feed]}
+    counters |= {name: next(words) for name in _AUDIT_COUNTERS}
     return ChannelHealth(id=channel, state=state, feeds=feeds, **counters)
 
 
@@ -214,12 +219,13 @@ def book_from(listed: Listed, record: bytes, levels: int, position: int) -> Book
         raise ValueError(f"the slot of instrument {listed.security_id} makes no sense")
     if flags & SlotFlag.DELISTED:
         return None
+    (cause,) = _STALE_CAUSE.unpack_from(record)
     return Book(
         channel=listed.channel,
         security_id=security_id,
         symbol=listed.symbol,
         sequence=max(written, position) & 0xFFFF_FFFF,
-        stale_reason=StaleReason(stale) if stale else None,
+        stale_reason=_REASONS.get(cause, StaleReason(stale)) if stale else None,
         state_stale=bool(flags & SlotFlag.STATE_STALE),
         depth=min(depth or levels, levels),
         status=status or None,
