@@ -1,5 +1,6 @@
 """The numbered files of one run."""
 
+import os
 from contextlib import suppress
 from dataclasses import replace
 from io import FileIO
@@ -43,18 +44,19 @@ class RunFiles:
         if self._after_hole:
             start += hole_records(time)
         path = self._folder / label.file_name(self._compressor is not None)
+        self._folder.mkdir(parents=True, exist_ok=True)
         self._file = FileIO(path, "x")
         try:
             self._append(start)
         except OSError:
-            path.unlink()
+            path.unlink(missing_ok=True)
             raise
         self._label = replace(label, file_number=label.file_number + 1)
         self._began, self._plain_bytes = time, len(start)
         self._has_records = self._after_hole = False
 
     def write(self, records: bytes) -> None:
-        """On an OSError the records not yet written are dropped."""
+        """On an error the records not yet written are dropped."""
         at = 0
         try:
             while at < len(records):
@@ -68,9 +70,27 @@ class RunFiles:
                 self._plain_bytes += size
                 self._has_records = True
                 at += size
-        except OSError:
+        except Exception:
             self.drop(records[at:])
             raise
+
+    def leave_if_lost(self) -> str | None:
+        """Closes the current file if somebody has taken it away, and says what became of it."""
+        if self._file is None:
+            return None
+        path, status = self._file.name, os.fstat(self._file.fileno())
+        try:
+            in_place = os.path.samestat(status, os.stat(path))
+        except (FileNotFoundError, NotADirectoryError):
+            in_place = False
+        if not in_place:
+            fate = "was moved away" if status.st_nlink else "was deleted, and what it held is lost"
+        elif status.st_size < self._file.tell():
+            fate = "was cut short, and part of what it held is lost"
+        else:
+            return None
+        self.close()
+        return f"{path} {fate}"
 
     def drop(self, records: bytes) -> None:
         """Counts them. The next file then starts with a hole."""

@@ -6,6 +6,8 @@ import os
 import threading
 import time
 import uuid
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +23,7 @@ ROTATE_BYTES = 1 << 30
 ROTATE_SECONDS = 3600.0
 _FLUSH_SECONDS = 0.1
 _QUIET_SECONDS = 60.0
+_STALL_SECONDS = 3.0
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -54,6 +57,9 @@ class Recorder:
         self._failure_told = False
         self._overflow_told = 0
         self._overflow_quiet_until = 0.0
+        self._losses: deque[str] = deque(maxlen=100)
+        self._flushed = time.monotonic()
+        self._pid = os.getpid()
         label = _first_label(engine)
         self._files = RunFiles(self._folder, label, rotate_bytes, rotate_seconds, compress)
         self._start(label.started)
@@ -74,7 +80,11 @@ class Recorder:
 
     def check(self) -> None:
         """Logs any new trouble, and its end."""
+        while self._losses:
+            logger.error("%s. The recording goes on in a new file.", self._losses.popleft())
         failure = self._failure
+        if self._thread.is_alive() and time.monotonic() - self._flushed >= _STALL_SECONDS:
+            failure = "the disk does not answer"
         if failure and not self._failure_told:
             logger.error(
                 "%s: the recording can't be written: %s. The feed goes on unrecorded, and "
@@ -96,9 +106,17 @@ class Recorder:
             self._overflow_quiet_until = time.monotonic() + _QUIET_SECONDS
 
     def close(self) -> None:
-        """Writes what is left. Stop the feed first."""
+        """Writes what is left. Stop the feed first. It gives up on a disk that does not answer."""
+        if os.getpid() != self._pid:  # a forked child has no part in the recording
+            return
         self._stopping.set()
-        self._thread.join()
+        written = None
+        while self._thread.is_alive() and written != self.written_bytes:
+            written = self.written_bytes
+            self._thread.join(_STALL_SECONDS)
+        if self._thread.is_alive():
+            logger.error("%s: the disk does not answer. The recording's end is lost.", self._folder)
+            return
         self._tape.close()
         self._overflow_quiet_until = 0.0
         self.check()
@@ -111,7 +129,6 @@ class Recorder:
 
     def _start(self, now: int) -> None:
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
             self._files.begin(now)
         except OSError as error:
             if error.errno not in _NO_ROOM:
@@ -124,6 +141,7 @@ class Recorder:
     def _work(self) -> None:
         while not self._stopping.wait(_FLUSH_SECONDS):
             self._flush()
+            self._flushed = time.monotonic()
         self._retry_at = 0.0
         self._flush()
         try:
@@ -132,21 +150,25 @@ class Recorder:
             self._fail(error)
 
     def _flush(self) -> None:
-        records = self._tape.take()
-        if not records or time.monotonic() < self._retry_at:
-            self._files.drop(records)
-            return
         try:
-            if self._failure:
-                self._folder.mkdir(parents=True, exist_ok=True)
+            self._look_for_loss()
+            records = self._tape.take()
+            if not records or time.monotonic() < self._retry_at:
+                self._files.drop(records)
+                return
             self._files.write(records)
-        except OSError as error:
+        except Exception as error:  # whatever it is, the thread must live to say so and try again
             self._fail(error)
         else:
             self._failure = None
 
-    def _fail(self, error: OSError) -> None:
-        self._failure = error.strerror or str(error)
+    def _look_for_loss(self) -> None:
+        with suppress(OSError):  # the next write will tell of a disk that fails
+            if loss := self._files.leave_if_lost():
+                self._losses.append(loss)
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = getattr(error, "strerror", None) or str(error) or type(error).__name__
         self._retry_at = time.monotonic() + self._retry_seconds
 
 
