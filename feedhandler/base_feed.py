@@ -35,7 +35,7 @@ class BaseFeed(ABC):
         """Blocks until every channel is live. False if the feed stops or the time runs out."""
         end = None if timeout is None else time.monotonic() + timeout
         while self._running():
-            if all(state is ChannelState.LIVE for state in self._states()):
+            if self.alive and all(state is ChannelState.LIVE for state in self._states()):
                 return True
             if end is not None and time.monotonic() >= end:
                 break

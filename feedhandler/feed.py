@@ -23,10 +23,10 @@ class Feed(BaseFeed):
 
     An instrument is named by its symbol or its security id. One that is on several channels is
     taken from the first of them in the channel file, unless ``channel`` says which.
+    A feed belongs to the process that connected it: in a forked child, reading it raises.
     """
 
     def __init__(self, engine: Engine, interface: str | None, buffer: int) -> None:
-        self._engine = engine
         output = _core.LocalRing(buffer)
         engine.core.add_output(output)
         super().__init__(output.ring)
@@ -35,8 +35,8 @@ class Feed(BaseFeed):
 
     @property
     def alive(self) -> bool:
-        """False once the feed is closed or has failed."""
-        return not self._live.stopped.is_set()
+        """False once the feed is closed or has failed, while it stalls, and in a forked child."""
+        return self._live.keeping_up()
 
     def news(self) -> list[News]:
         """The news since the feed was opened, up to the latest 10,000 items."""
@@ -50,10 +50,16 @@ class Feed(BaseFeed):
         """Leaves the groups. Books can still be read, and are then stale."""
         self._close()
 
+    @property
+    def _engine(self) -> Engine:
+        self._live.check_process()
+        return self._live.engine
+
     def _directory(self) -> Directory:
         return self._engine.directory()
 
     def _book(self, listed: Listed) -> Book | None:
+        self._live.keeping_up()  # lets steering that is overdue act before the book is copied
         return self._engine.book(listed)
 
     def _instrument(self, listed: Listed) -> Instrument:
@@ -64,7 +70,7 @@ class Feed(BaseFeed):
 
     def _running(self) -> bool:
         self._live.check()
-        return self.alive
+        return not self._live.stopped.is_set()
 
 
 def connect(

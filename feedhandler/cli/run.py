@@ -23,6 +23,7 @@ from feedhandler.cli.logs import Layout, log_to_stderr
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.live import Live
+from feedhandler.engine.log_relay import flush_log, relayed_logging
 from feedhandler.outputs.shm import ShmWriter
 from feedhandler.recording import Recorder
 from feedhandler.service import systemd
@@ -34,7 +35,7 @@ from recovery.settings import Settings
 logger = logging.getLogger(__name__)
 
 _BEAT = 0.1
-_BEATS_A_NOTICE = 10
+_BEAT_LIFE = 1.5
 _MIB = 1 << 20
 _POSITIVE = click.IntRange(min=1)
 
@@ -112,6 +113,8 @@ def run(**given: Any) -> None:
         symbols = [pattern.upper() for pattern in options.symbols]
         engine = Engine.live(config, templates, settings, symbols)
         with ExitStack() as stack:
+            stack.callback(flush_log)
+            stack.enter_context(relayed_logging())
             process = _Process(engine, options, stack)
             process.run_until(stop)
         process.live.check()
@@ -131,6 +134,8 @@ class _Process:
     def __init__(self, engine: Engine, options: _Options, stack: ExitStack) -> None:
         self._shm: ShmWriter | None = None
         self._recorder: Recorder | None = None
+        self._beaten = time.monotonic()
+        self._stalled = False
         if options.shm is not None:
             writer = ShmWriter(
                 options.shm,
@@ -160,28 +165,49 @@ class _Process:
         stack.callback(self._beat)
         stack.callback(self.live.stop)
         if options.metrics is not None:
-            stack.enter_context(
-                serve_metrics(options.metrics_host, options.metrics, self.live, self._recorder)
-            )
+            address = options.metrics_host, options.metrics
+            stack.enter_context(serve_metrics(*address, self.live, self._recorder, self._trouble))
 
     def run_until(self, stop: threading.Event) -> None:
         self._beat()
         logger.info("listening to channels %s", ", ".join(self.live.engine.channels))
         systemd.notify("READY=1")
-        beats = 0
+        reporter = systemd.Reporter()
         # Not stop.wait(): a signal that came while it held the event's lock would deadlock.
         while not self.live.stopped.is_set() and not stop.is_set():
-            if beats % _BEATS_A_NOTICE == 0:
-                states = (f"{each.id} {each.state.name.lower()}" for each in self.live.health())
-                systemd.notify("WATCHDOG=1", f"STATUS={printable(', '.join(states))}")
-            time.sleep(_BEAT)
+            self._watch_feed()
+            wait = reporter.report(time.monotonic(), self._status(), well=not self._stalled)
+            time.sleep(min(_BEAT, wait))
+            if self._shm:
+                self._shm.keep_name()
             self._beat()
-            beats += 1
         systemd.notify("STOPPING=1")
         logger.info("stopping")
 
+    def _trouble(self) -> str | None:
+        """What keeps readers from the books, apart from the state of the channels."""
+        if not self.live.keeping_up():
+            return "the feed has stopped" if self.live.stopped.is_set() else "the feed has stalled"
+        if self._shm and time.monotonic() - self._beaten >= _BEAT_LIFE:
+            return "the heartbeat in shared memory has stalled"
+        return self._shm.trouble if self._shm else None
+
+    def _status(self) -> str:
+        channels = self.live.engine.channels.items()
+        states = ", ".join(f"{name} {each.machine.state.name.lower()}" for name, each in channels)
+        return printable(self._trouble() or states)
+
+    def _watch_feed(self) -> None:
+        stalled = not self.live.keeping_up()
+        if stalled and not self._stalled and not self.live.stopped.is_set():
+            logger.error("The feed has stalled. Every book is stale until it goes on.")
+        elif self._stalled and not stalled:
+            logger.warning("The feed is going on again.")
+        self._stalled = stalled
+
     def _beat(self) -> None:
         if self._shm:
-            self._shm.beat(self.live.health())
+            self._shm.beat(self.live.health(), self.live.pulse)
         if self._recorder:
             self._recorder.check()
+        self._beaten = time.monotonic()

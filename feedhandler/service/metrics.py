@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.engine.live import Live
+from feedhandler.engine.log_relay import dropped_lines
 from feedhandler.recording import Recorder
 from recovery.model import ChannelState
 
@@ -34,6 +35,8 @@ _COUNTERS = {
     "misfits": "Updates and snapshots that did not fit their book",
     "restored": "Books made valid by a snapshot",
     "proved": "Books made valid by RptSeq",
+    "checked": "Books that the audit compared with a snapshot",
+    "wrong": "Books that differed from their snapshot",
     "kernel_drops": "Datagrams that full sockets dropped",
 }
 _GAUGES = {
@@ -61,6 +64,9 @@ class FeedCollector(Collector):
         yield from _of_channels(channels)
         yield from _of_feeds(channels)
         yield self._latency()
+        yield CounterMetricFamily(
+            "feedhandler_log_drops", "Lines dropped while the log was not read", dropped_lines()
+        )
         if replayer := self._live.engine.replayer:
             yield GaugeMetricFamily("feedhandler_replayer_up", "1 if logged on", replayer.ready)
         if recorder := self._recorder:

@@ -4,7 +4,7 @@ import json
 import socket
 import socketserver
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -25,6 +25,7 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = True
     daemon_threads = True
     live: Live
+    trouble: Callable[[], str | None]
     registry: CollectorRegistry
 
     def handle_error(self, request: object, client_address: object) -> None:
@@ -54,13 +55,16 @@ class _Routes(BaseHTTPRequestHandler):
     def _health(self, live: Live) -> None:
         channels = live.health()
         unwell = any(each.stale_books or each.state in _UNHEARD for each in channels)
-        healthy = not unwell and not live.stopped.is_set()
+        trouble = self.server.trouble()
+        healthy = not unwell and not trouble
         rows = [
             {"id": each.id, "state": each.state.name.lower(), "stale_books": each.stale_books}
             for each in channels
         ]
         status = HTTPStatus.OK if healthy else HTTPStatus.SERVICE_UNAVAILABLE
-        body = json.dumps({"healthy": healthy, "channels": rows})
+        body = json.dumps(
+            {"healthy": healthy, "channels": rows} | ({"trouble": trouble} if trouble else {})
+        )
         self._answer(status, "application/json", f"{body}\n".encode())
 
     def _answer(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
@@ -72,7 +76,10 @@ class _Routes(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serve_metrics(host: str, port: int, live: Live, recorder: Recorder | None) -> Iterator[None]:
+def serve_metrics(
+    host: str, port: int, live: Live, recorder: Recorder | None, trouble: Callable[[], str | None]
+) -> Iterator[None]:
+    """``trouble`` names whatever is wrong that the channels don't show."""
     try:
         server = (_Server6 if ":" in host else _Server)((host, port), _Routes)
     except OSError as error:
@@ -80,7 +87,7 @@ def serve_metrics(host: str, port: int, live: Live, recorder: Recorder | None) -
             f"Can't serve metrics on {host}, port {port}: {error.strerror}. "
             "Choose another with --metrics."
         ) from None
-    server.live = live
+    server.live, server.trouble = live, trouble
     server.registry = CollectorRegistry()
     server.registry.register(FeedCollector(live, recorder))
     ProcessCollector(registry=server.registry)

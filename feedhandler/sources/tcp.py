@@ -63,6 +63,10 @@ class TcpLink:
         self._connecting = False
         self._unsent = bytearray()
 
+    def abandon(self) -> None:
+        """Close a forked child's copy of the socket, with no word to the replayer."""
+        self._hang_up()
+
     def poll(self, timeout_seconds: float) -> None:
         """Do what is due, and wait up to the timeout for input or for the client's deadline."""
         # Input is read before the tick, or an answer that is waiting might be timed out.

@@ -76,6 +76,8 @@ def test_unattended_run_reports_to_systemd_prometheus_and_its_log(exchange, tmp_
     assert {cpu} in pinnings
     assert os.sched_getaffinity(0) in pinnings
     assert figures["feedhandler_messages_total", "051"] > 0
+    assert figures["feedhandler_wrong_total", "051"] == figures["feedhandler_log_drops_total",] == 0
+    assert ("feedhandler_checked_total", "051") in figures
     assert figures["feedhandler_stale_books", "051"] == 0
     assert figures["feedhandler_feed_datagrams_total", "051", "B"] > 0
     assert figures["feedhandler_latency_seconds_count",] > 0
@@ -96,5 +98,6 @@ def test_taken_port_missing_cpu_and_unknown_setting_are_refused_with_the_remedy(
 
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "Choose another with --metrics" in refusal("--metrics", taken.getsockname()[1])
+    assert "--audit: audit is -1.0" in refusal("--audit", -1)
     assert "Can't run on CPU 9999" in refusal("--cpu", 9999)
     assert "Choose from reorder_wait" in refusal("--set", "silense=90")
