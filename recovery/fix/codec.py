@@ -6,9 +6,6 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TypeAlias
 
-import simplefix
-from simplefix.errors import ParsingError
-
 from recovery.fix.tags import Tag
 
 Field: TypeAlias = tuple[int, bytes | str | int]
@@ -19,7 +16,10 @@ _HEADER = re.compile(rb"8=(FIXT?\.[0-9]\.[0-9])\x019=([0-9]{1,20})\x01")
 _LONGEST_HEADER = len(b"8=FIXT.1.1|9=|") + 20
 _TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
 _TRAILER_BYTES = len(b"10=000|")
-_PIECE_BYTES = 4096
+_SOH = 1
+_FIELD = re.compile(rb"([0-9]{1,9})=([^\x01]*)\x01")
+# FIX 4.4's data fields, which may hold any byte, by the tag that gives their length.
+_DATA_TAGS = {93: 89} | {tag: tag + 1 for tag in (90, 95, 212, *range(348, 366, 2), 445, 618, 621)}
 
 
 def to_number(value: bytes | None) -> int | None:
@@ -63,15 +63,14 @@ def timestamp(now: int) -> str:
 
 def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
     """The fields in the order given, between BeginString, BodyLength, MsgType and CheckSum."""
-    message = simplefix.FixMessage()
-    message.append_pair(int(Tag.BEGIN_STRING), _VERSION)
-    message.append_pair(int(Tag.MSG_TYPE), msg_type.encode())
+    body = bytearray(b"%d=%b\x01" % (Tag.MSG_TYPE, msg_type.encode()))
     for tag, value in fields:
         raw = value if isinstance(value, bytes) else str(value).encode()
-        if not raw or (b"\x01" in raw and tag != Tag.RAW_DATA):
+        if not raw or (_SOH in raw and tag != Tag.RAW_DATA):
             raise ValueError(f"the value of FIX tag {tag} is empty or holds the SOH separator")
-        message.append_pair(int(tag), raw)
-    return bytes(message.encode())
+        body += b"%d=%b\x01" % (tag, raw)
+    frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), body)
+    return b"%b10=%03d\x01" % (frame, sum(frame) % 256)
 
 
 class Decoder:
@@ -135,21 +134,31 @@ class Decoder:
 
 
 def _parse(frame: bytes) -> Message | None:
-    # A parser for each message, since one that met a bad field stays stuck on it.
-    parser = simplefix.FixParser(allow_empty_values=True)
-    parsed = None
-    fed = 0
-    try:
-        while parsed is None and fed < len(frame):
-            # simplefix copies its buffer after each field, so that is kept short.
-            piece = max(_PIECE_BYTES, len(parser.get_buffer()))
-            parser.append_buffer(frame[fed : fed + piece])
-            fed += piece
-            parsed = parser.get_message()
-    except (ParsingError, ValueError):
+    fields = _split(frame)
+    if fields is None or [tag for tag, _ in fields].index(Tag.CHECK_SUM) != len(fields) - 1:
         return None
-    if parsed is None or fed < len(frame) or parser.get_buffer():
-        return None
-    fields = tuple((int(tag), bytes(value)) for tag, value in parsed.pairs)
-    msg_type = parsed.get(int(Tag.MSG_TYPE))
-    return Message(msg_type.decode("latin-1"), fields, len(frame)) if msg_type else None
+    msg_type = next((value for tag, value in fields if tag == Tag.MSG_TYPE), None)
+    return Message(msg_type.decode("latin-1"), tuple(fields), len(frame)) if msg_type else None
+
+
+def _split(frame: bytes) -> list[tuple[int, bytes]] | None:
+    """The fields of a frame that ends in its CheckSum, or None if one is malformed."""
+    fields: list[tuple[int, bytes]] = []
+    lengths: dict[int, bytes] = {}  # by the data field that each is for
+    at = 0
+    while at < len(frame):
+        found = _FIELD.match(frame, at)
+        if found is None:
+            return None
+        tag, value, at = int(found[1]), found[2], found.end()
+        if tag in _DATA_TAGS:
+            lengths[_DATA_TAGS[tag]] = value
+        elif tag in lengths:
+            length, start = to_number(lengths.pop(tag)), found.start(2)
+            if length is None or start + length >= len(frame) - _TRAILER_BYTES:
+                return None
+            value, at = frame[start : start + length], start + length + 1
+            if frame[at - 1] != _SOH:
+                return None
+        fields.append((tag, value))
+    return fields

@@ -1,4 +1,5 @@
 import pytest
+import simplefix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -31,6 +32,34 @@ def test_raw_data_may_hold_whole_messages(step):
     assert (first.type, first.get(96), second.text(112)) == ("URDR", raw, "good")
 
 
+def test_raw_data_may_end_at_any_byte_of_the_stream():
+    for size in (*range(4000, 4100), *range(8100, 8200)):
+        raw = (b"\x01=10" * size)[:size]
+        [message] = decode(frame(f"35=URDR|95={size}|96=@|95=3", raw), 4096)
+        assert message.get(96) == raw
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.binary(min_size=1), min_size=1, max_size=4), st.integers(1, 200))
+def test_any_split_gives_the_messages_that_simplefix_writes_and_reads(raws, step):
+    stream, expected = b"", []
+    for raw in raws:
+        fields = [(58, b"a=b"), (95, len(raw)), (96, raw), (1181, 7), (95, 1)]
+        theirs, parser = simplefix.FixMessage(), simplefix.FixParser()
+        for tag, value in [(8, "FIX.4.4"), (35, "URDR"), *fields]:
+            theirs.append_pair(tag, value)
+        assert encode("URDR", fields) == theirs.encode()
+        stream += theirs.encode()
+        parser.append_buffer(theirs.encode())
+        expected.append(tuple((int(tag), value) for tag, value in parser.get_message().pairs))
+    assert [message.fields for message in decode(stream, step)] == expected
+
+
+def test_a_length_serves_only_its_own_data_field():
+    [message] = decode(frame("35=B|95=1|354=3|355=a|b|91=plain"), 1000)
+    assert (message.get(355), message.get(91)) == (b"a\x01b", b"plain")
+
+
 @pytest.mark.parametrize("step", [1, 1000])
 @pytest.mark.parametrize(
     ("bad", "reason"),
@@ -42,6 +71,10 @@ def test_raw_data_may_hold_whole_messages(step):
         (frame("35=0|x=1"), "malformed"),
         (frame("35=0|10=000|34=1"), "malformed"),
         (frame("35=URDR|95=500|96=short"), "malformed"),
+        (frame("35=URDR|95=2|96=long|58=x"), "malformed"),
+        (frame("35=URDR|95=12|96=short"), "malformed"),
+        (frame("35=URDR|95=x|96=short"), "malformed"),
+        (frame("35=0|-1=x"), "malformed"),
         (frame("34=1"), "malformed"),
     ],
 )
