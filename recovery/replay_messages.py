@@ -27,6 +27,7 @@ class ApplTag(IntEnum):
     APPL_REQ_ID = 1346
     APPL_REQ_TYPE = 1347
     APPL_RESP_TYPE = 1348
+    APPL_LAST_SEQ_NUM = 1350
     NO_APPL_IDS = 1351
     APPL_RESP_ID = 1353
     APPL_RESP_ERROR = 1354
@@ -149,6 +150,21 @@ def unpack(report: Message) -> list[tuple[int, bytes]]:
         end = offset + length
     entries = zip(numbers, offsets, lengths, strict=True)
     return [(number, raw[offset : offset + length]) for number, offset, length in entries]
+
+
+def spans_a_reset(report: Message, *, begins_answer: bool) -> bool:
+    """Whether a message in a URDR follows one whose number was no lower (§5.2, tag 1350).
+
+    A reset just before an answer's first message does no harm.
+    """
+    numbers, previous = (
+        [to_number(value) or 0 for found, value in report.fields if found == tag]
+        for tag in (ApplTag.APPL_SEQ_NUM, ApplTag.APPL_LAST_SEQ_NUM)
+    )
+    if len(numbers) != len(previous):
+        return False
+    pairs = list(zip(numbers, previous, strict=True))
+    return any(before >= number for number, before in pairs[int(begins_answer) :])
 
 
 def _numbers(column: list[bytes]) -> list[int]:

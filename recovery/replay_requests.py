@@ -19,6 +19,7 @@ from recovery.replay_messages import (
     Verdict,
     error_verdict,
     request_fields,
+    spans_a_reset,
     type_verdict,
     unpack,
 )
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 _MOST_QUEUED = 1_024
 _PAGES_REMEMBERED = 32
 _DONE = Verdict(Outcome.DONE)
+_RENUMBERED = Verdict(Outcome.REFUSED, "the answer holds messages from both sides of a reset")
 _LASTING_REJECTS = (
     BusinessRejectReason.UNKNOWN_ID,
     BusinessRejectReason.UNSUPPORTED_MESSAGE_TYPE,
@@ -59,6 +61,7 @@ class _Page:
     seen: set[int] = field(default_factory=set)
     trouble: Verdict | None = None
     cancelled: bool = False
+    renumbered: bool = False  # the rest of its answer is of another numbering
     overdue: bool = False  # we gave up on it, and its answer may still come
 
     @property
@@ -69,6 +72,8 @@ class _Page:
         """What arrived counts for more than what the replayer says of it."""
         if len(self.seen) == self.size:
             return _DONE
+        if self.renumbered:
+            return _RENUMBERED
         short = f"{otherwise}, with {len(self.seen):,} of {self.size:,} messages"
         if self.trouble is None:
             return Verdict(Outcome.FAILED, short, lack)
@@ -195,6 +200,9 @@ class Requests:
             entries = unpack(message)
         except BadRawDataError as error:
             page.trouble = Verdict(Outcome.FAILED, f"a URDR was dropped: {error}")
+            return
+        page.renumbered |= spans_a_reset(message, begins_answer=not page.seen)
+        if page.renumbered:
             return
         for number, data in entries:
             if page.first <= number <= page.last and number not in page.seen:

@@ -177,3 +177,25 @@ def test_every_request_is_answered_when_the_connection_breaks(peer):
 def test_an_open_ended_range_is_never_sent(peer):
     peer.client.request(peer.now, "051", 1, 0)
     assert (story(peer), peer.heard()) == ([REFUSED], [])
+
+
+def resend_after(peer, request, number, previous):
+    data = payload(number)
+    group = f"1181={number}|1350={previous}|10055=0|95={len(data)}"
+    peer.say("URDR", f"1346={request}|95={len(data)}|96=@|10054=1|{group}", data)
+
+
+def test_an_answer_that_goes_on_in_another_numbering_is_cut_there(peer):
+    request = peer.ask(5, 8)
+    for number, previous in [(7, 0), (8, 7), (5, 8), (6, 5)]:
+        resend_after(peer, request, number, previous)
+    peer.report(request)
+    assert story(peer) == [7, 8, REFUSED]
+
+
+def test_an_answer_may_begin_just_after_a_reset(peer):
+    request = peer.ask(1, 2)
+    resend_after(peer, request, 1, 900)
+    resend_after(peer, request, 2, 1)
+    peer.report(request)
+    assert story(peer) == [1, 2, DONE]
