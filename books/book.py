@@ -22,15 +22,15 @@ from books.statistics import (
     Trade,
     read_details,
 )
-from books.units import NO_PRICE, PRICE_EXPONENT, to_decimal, to_price
+from books.units import NO_PRICE, PRICE_EXPONENT, to_datetime, to_decimal, to_price
 
 LEVEL: Final = np.dtype([("price", "<i8"), ("size", "<i8"), ("orders", "<i8")])
 ORDER: Final = np.dtype(
     {
-        "names": ["order_id", "price", "size", "firm", "implied"],
-        "formats": ["<u8", "<i8", "<i8", "<u4", "?"],
-        "offsets": [0, 8, 16, 24, 29],
-        "itemsize": 32,
+        "names": ["order_id", "price", "size", "firm", "implied", "inserted"],
+        "formats": ["<u8", "<i8", "<i8", "<u4", "?", "<i8"],
+        "offsets": [0, 8, 16, 24, 29, 32],
+        "itemsize": 40,
     }
 )
 
@@ -46,7 +46,10 @@ class Level:
 
 @dataclass(frozen=True)
 class Order:
-    """A resting order. ``terms`` holds a securities-lending order's own fields, by tag."""
+    """A resting order. ``terms`` holds a securities-lending order's own fields, by tag.
+
+    ``inserted`` is when it entered the book (tags 37016 and 37017), if the feed says.
+    """
 
     price: Decimal | None
     size: int
@@ -54,6 +57,7 @@ class Order:
     firm: int | None
     implied: bool
     terms: Details = field(default_factory=dict, hash=False)
+    inserted: datetime | None = field(default=None, compare=False)
 
 
 class Contents(Protocol):
@@ -77,7 +81,8 @@ class Book:
 
     ``depth`` is the number of levels that the source gives, or None for a whole book of orders.
     ``status`` is the instrument's trading state (17 open, 21 in auction, 2 paused, 4 closed,
-    18 forbidden, 101 closing call) and ``phase`` its group's; None until the feed has told.
+    18 forbidden, 101 closing call), ``phase`` its group's, and ``session`` is 1 in regular hours
+    and 6 after hours. Each is None until the feed has told.
     """
 
     channel: str
@@ -91,6 +96,7 @@ class Book:
     phase: int | None
     auction_end: datetime | None
     _contents: Contents
+    session: int | None = None
 
     @property
     def stale(self) -> bool:
@@ -169,9 +175,15 @@ class Book:
         rows = self._contents.orders(_is_offer(side)).tolist()
         return tuple(
             Order(
-                to_price(price), size, key, firm or None, implied, read_details(terms.get(key, ()))
+                to_price(price),
+                size,
+                key,
+                firm or None,
+                implied,
+                read_details(terms.get(key, ())),
+                to_datetime(inserted) if inserted else None,
             )
-            for key, price, size, firm, implied in rows
+            for key, price, size, firm, implied, inserted in rows
         )
 
     @cached_property
@@ -182,17 +194,22 @@ class Book:
     def statistic(
         self, kind: StatisticKind, variant: int = 0, stream: str = ELECTRONIC
     ) -> Statistic | None:
-        """One of ``statistics``, if the feed has given it."""
-        wanted = (kind, variant, stream)
-        return next((s for s in self.statistics if (s.kind, s.variant, s.stream) == wanted), None)
+        """One of ``statistics``, if the feed has given it.
+
+        The volume is by default the one in reais or, if there is none, the first in any currency.
+        """
+        found = {s.variant: s for s in self.statistics if (s.kind, s.stream) == (kind, stream)}
+        if kind is StatisticKind.VOLUME and variant == 0 and variant not in found:
+            return next(iter(found.values()), None)
+        return found.get(variant)
 
     @property
     def last_trade(self) -> Trade | None:
         """The latest electronic trade that is no leg of a strategy and was not busted."""
         wanted = (StatisticKind.LAST_TRADE.value.encode(), ELECTRONIC.encode())
-        for event, _ in self._contents.statistics():
+        for event, details in self._contents.statistics():
             if (event["kind"], event["stream"]) == wanted:
-                return Trade._from_event(event)
+                return Trade._from_event(event, details)
         return None
 
     @property

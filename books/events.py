@@ -31,6 +31,9 @@ EVENT: Final = np.dtype(
 )
 """The NumPy type of an event. docs/events.md says what each field holds for each action."""
 
+AGE_IN_FIELD: Final = 2**32 - 1
+"""The ``detail`` of an order or a trade whose insertion time is in a FIELD event."""
+
 Events: TypeAlias = npt.NDArray[np.void]
 
 
@@ -67,6 +70,7 @@ class Action(_Letter):
     BUST = b"X"
     STATISTIC = b"S"
     DETAIL = b"D"
+    FIELD = b"Y"
     STATUS = b"P"
     LISTING = b"I"
     NEWS = b"N"

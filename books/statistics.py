@@ -1,7 +1,7 @@
 """Trades and statistics (§10)."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import Enum
@@ -15,6 +15,9 @@ from books.units import to_datetime, to_decimal, to_price
 ELECTRONIC: Final = "E"
 THEORETICAL: Final = 5
 TEXT_EXPONENT: Final = 127
+SESSION_TAG: Final = 336
+_CURRENCY_TAG: Final = 15
+_INSERT_TIME_TAG: Final = 37017
 
 RawDetail: TypeAlias = tuple[int, int, int]
 Details: TypeAlias = Mapping[int, tuple[Decimal | str, ...]]
@@ -55,7 +58,12 @@ def read_details(raw: Iterable[RawDetail]) -> Details:
 
 @dataclass(frozen=True)
 class Trade:
-    """A trade. The id and the firms are None where the feed gives none."""
+    """A trade. The id, the firms, ``session`` and ``inserted`` are None where the feed gives none.
+
+    ``session`` is 6 after hours (tag 336), and ``inserted`` is when the trade was first made.
+    ``details`` holds its other fields by tag, such as the day's volume so far (1020), or a forward
+    trade's interest rate (37014) and days to delivery (287).
+    """
 
     price: Decimal | None
     size: int
@@ -64,9 +72,15 @@ class Trade:
     buyer: int | None
     seller: int | None
     conditions: Condition
+    session: int | None = None
+    inserted: datetime | None = field(default=None, compare=False)
+    details: Details = field(default_factory=dict, compare=False)
 
     @classmethod
-    def _from_event(cls, event: np.void) -> Self:
+    def _from_event(cls, event: np.void, details: Iterable[RawDetail] = ()) -> Self:
+        rows = list(details)
+        numbers = {tag: value for tag, value, exponent in rows if exponent == 0}
+        inserted = numbers.get(_INSERT_TIME_TAG)
         return cls(
             price=to_price(int(event["price"])),
             size=int(event["size"]),
@@ -75,6 +89,9 @@ class Trade:
             buyer=int(event["buyer"]) or None,
             seller=int(event["seller"]) or None,
             conditions=Condition(int(event["conditions"])),
+            session=numbers.get(SESSION_TAG),
+            inserted=to_datetime(inserted) if inserted else None,
+            details=read_details(row for row in rows if row[0] != _INSERT_TIME_TAG),
         )
 
 
@@ -83,7 +100,8 @@ class Statistic:
     """The latest value of one statistic on one stream.
 
     ``variant`` tells apart those of one kind: tag 6939 for a price band, tag 286 for a close,
-    5 for the theoretical open, and ten times tag 286 plus tag 731 for a settlement.
+    5 for the theoretical open, and ten times tag 286 plus tag 731 for a settlement. A volume
+    has 0 in reais, and another number for each other ``currency``.
     ``details`` holds the entry's other fields by tag, such as a band's limits, 1148 and 1149.
     """
 
@@ -95,6 +113,11 @@ class Statistic:
     time: datetime
     conditions: Condition
     details: Details
+
+    @property
+    def currency(self) -> str | None:
+        """The currency of a financial volume (tag 15). None means the instrument's own."""
+        return next(map(str, self.details.get(_CURRENCY_TAG, ())), None)
 
     @classmethod
     def _from_event(cls, event: np.void, details: Iterable[RawDetail]) -> Self:

@@ -32,7 +32,9 @@ nb::list statistics(const Instrument& instrument) {
   EventLog log;
   for (const Statistic& statistic : instrument.statistics.all()) {
     log.add(Action::kStatistic, statistic.entry).detail = statistic.variant;
-    result.append(nb::make_tuple(bytes_of(log.events()), details_of(statistic.details)));
+    std::vector<Detail> details;
+    statistic.for_each_detail([&](const Detail& detail) { details.push_back(detail); });
+    result.append(nb::make_tuple(bytes_of(log.events()), details_of(details)));
     log.truncate(0);
   }
   return result;
@@ -132,6 +134,7 @@ void bind(nb::module_& module) {
                      const Status& status = self.status;
                      return nb::make_tuple(status.state, status.phase, status.auction_end);
                    })
+      .def_prop_ro("session", [](const Instrument& self) { return self.status.known_session(); })
       .def("levels", &levels)
       .def("orders", [](const Instrument& self,
                         bool offers) { return bytes_of(self.book.orders(side_of(offers))); })

@@ -35,8 +35,8 @@ class Book {
     if (depth_ != 0) return PriceUpdate(entry, ladders_[side], depth_, log).apply();
     const size_t before = log.size();
     const Staleness misfit = orders_.apply(entry, ladders_, log);
-    if (entry.stream == kLending || !terms_.empty()) [[unlikely]] {
-      keep_terms(log.events().subspan(before), details);
+    if (!details.empty() || !terms_.empty()) [[unlikely]] {
+      keep_terms(before, details, log);
     }
     return misfit;
   }
@@ -48,15 +48,18 @@ class Book {
     if (ladder.has(event.price)) ladder.remove(event.price);
   }
 
-  // Adds the events that build this book from nothing.
+  // Adds the events that build this book from nothing. With a `time` of 0 they are its bare rows,
+  // one event each, as a comparison needs: no insertion times and no terms.
   void describe(uint64_t security_id, int64_t time, EventLog& log) const {
     log.add(Action::kClear, security_id, time).detail = depth_;
     for (const Side side : {kBids, kOffers}) {
       Entry row{.security_id = security_id, .time = time};
       row.type = side == kBids ? EntryType::kBid : EntryType::kOffer;
-      for (const Order& order : orders(side)) {
+      for (Order& order : orders(side)) {
         row.position += orders_.positional();
+        if (time == 0) order.inserted = 0;
         OrderBook::report(Action::kAdd, order, row, log);
+        if (time != 0) report_terms(order.key, log);
       }
       for (size_t i = 0; depth_ != 0 && i < ladders_[side].size(); ++i) {
         const Level level = ladders_[side][i];
@@ -81,14 +84,22 @@ class Book {
     log.add(Action::kClear, entry).detail = depth_;
   }
 
-  [[gnu::noinline]] void keep_terms(std::span<const Event> changes, Details details) {
+  [[gnu::noinline]] void keep_terms(size_t first_change, Details details, EventLog& log) {
+    const std::span<const Event> changes = log.events().subspan(first_change);
     for (const Event& event : changes) {
+      if (event.action == Action::kField) continue;
       if (event.action == Action::kCancel) {
         terms_.erase(event.order_id);
       } else if (!details.empty()) {
         terms_[event.order_id].assign(details.begin(), details.end());
       }
     }
+    if (!changes.empty()) report_terms(changes.back().order_id, log);
+  }
+
+  // For the order of the last event.
+  void report_terms(uint64_t order_id, EventLog& log) const {
+    if (const auto held = terms_.find(order_id); held != terms_.end()) log.add_fields(held->second);
   }
 
   uint32_t depth_;

@@ -13,6 +13,10 @@ inline constexpr int kPriceExponent = -9;
 inline constexpr int64_t kNoPrice = INT64_MAX;
 inline constexpr int64_t kNoSize = INT64_MIN;
 
+// Times are in nanoseconds since 1970, UTC.
+inline constexpr int64_t kMillisecond = 1'000'000;
+inline constexpr int64_t kDay = 86'400'000 * kMillisecond;
+
 // Tag 269. Other values occur, and are passed on.
 enum class EntryType : char {
   kBid = '0',
@@ -75,13 +79,16 @@ struct Detail {
 using Details = std::span<const Detail>;
 
 enum DetailTag : uint32_t {
+  kCurrency = 15,
   kOpenCloseSettlFlag = 286,
   kSecurityTradingStatus = 326,
+  kTradingSessionId = 336,
   kTradSesOpenTime = 342,  // already in nanoseconds
   kTradingSessionSubId = 625,
   kSettlPriceType = 731,
   kSecurityTradingEvent = 1174,
   kPriceBandType = 6939,
+  kInsertTime = 37017,  // with its date, in nanoseconds
 };
 
 inline int64_t find_detail(Details details, uint32_t tag) {
@@ -91,7 +98,7 @@ inline int64_t find_detail(Details details, uint32_t tag) {
   return 0;
 }
 
-// Ids, positions, firms and RptSeq are 0 when absent.
+// Ids, positions, firms, RptSeq and the insertion time are 0 when absent.
 struct Entry {
   uint64_t security_id = 0;
   int64_t price = kNoPrice;
@@ -99,6 +106,7 @@ struct Entry {
   int64_t previous_size = kNoSize;
   uint64_t id = 0;  // of the order or the trade
   int64_t time = 0;
+  int64_t inserted = 0;  // when the order entered the book, or the trade was first made
   uint32_t rpt_seq = 0;
   uint32_t position = 0;
   uint32_t orders = 0;

@@ -18,6 +18,7 @@ enum class Action : char {
   kBust = 'X',
   kStatistic = 'S',
   kDetail = 'D',
+  kField = 'Y',
   kStatus = 'P',
   kListing = 'I',
   kNews = 'N',
@@ -84,6 +85,10 @@ struct Event {
 };
 static_assert(sizeof(Event) == 80 && std::has_unique_object_representations_v<Event>);
 
+// The `detail` of an order or a trade is its age: 1 plus the milliseconds from its insertion to
+// the event, or 0 if the feed doesn't say. This value leaves the time to a kField event.
+inline constexpr uint32_t kAgeInField = UINT32_MAX;
+
 class EventLog {
  public:
   // What all the events of the current message have in common.
@@ -95,9 +100,11 @@ class EventLog {
   } context;
 
   [[gnu::always_inline]] Event& add(Action action, const Entry& entry) {
-    if (size_ == capacity_) [[unlikely]]
-      grow();
-    Event& event = events_[size_++];
+    return add(action, entry, entry.inserted);
+  }
+
+  [[gnu::always_inline]] Event& add(Action action, const Entry& entry, int64_t inserted) {
+    Event& event = next();
     event.ts_event = entry.time;
     event.ts_recv = context.ts_recv;
     event.security_id = entry.security_id;
@@ -117,7 +124,21 @@ class EventLog {
     event.stream = entry.stream;
     event.kind = static_cast<char>(entry.type);
     event.exponent = entry.exponent;
-    return event;
+    return has_age(action) && inserted != 0 ? set_age(event, inserted) : event;
+  }
+
+  // Gives the last event these fields. They go before it, so that it still ends its message.
+  [[gnu::noinline]] void add_fields(Details fields) {
+    const Event owner = events_[--size_];
+    for (const Detail& field : fields) {
+      Event& event = next() = owner;
+      event.action = Action::kField;
+      event.detail = field.tag;
+      event.price = field.value;
+      event.exponent = static_cast<int8_t>(field.exponent);
+      event.size = 0;
+    }
+    next() = owner;
   }
 
   // An event that no entry stands behind.
@@ -137,6 +158,31 @@ class EventLog {
   std::span<const Event> events() const { return {events_.data(), size_}; }
 
  private:
+  [[gnu::always_inline]] static bool has_age(Action action) {
+    using enum Action;
+    return action == kAdd || action == kModify || action == kCancel || action == kTrade ||
+           action == kBust;
+  }
+
+  [[gnu::always_inline]] Event& set_age(Event& event, int64_t inserted) {
+    const uint64_t age = static_cast<uint64_t>(event.ts_event) - static_cast<uint64_t>(inserted);
+    const uint64_t milliseconds = age / kMillisecond;
+    if (milliseconds * kMillisecond == age && milliseconds + 1 < kAgeInField) [[likely]] {
+      event.detail = static_cast<uint32_t>(milliseconds + 1);
+      return event;
+    }
+    event.detail = kAgeInField;
+    const Detail field{kInsertTime, 0, inserted};
+    add_fields({&field, 1});
+    return events_[size_ - 1];
+  }
+
+  [[gnu::always_inline]] Event& next() {
+    if (size_ == capacity_) [[unlikely]]
+      grow();
+    return events_[size_++];
+  }
+
   [[gnu::noinline]] void grow() {
     capacity_ = std::max<size_t>(16, size_ * 2);
     events_.resize(capacity_);

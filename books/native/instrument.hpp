@@ -10,7 +10,10 @@ namespace books {
 
 // Group phases and instrument states (§11). Zero stands for "not known".
 struct Status {
+  static constexpr uint32_t kOpen = 17;
   static constexpr uint32_t kAuction = 21;
+  static constexpr uint32_t kClosingCall = 101;
+  static constexpr uint32_t kRegularSession = 1;  // tag 336
   // Tag 1174.
   static constexpr int64_t kResetStatistics = 4;
   static constexpr int64_t kLeavesGroup = 101;
@@ -18,9 +21,20 @@ struct Status {
 
   uint32_t state = 0;  // what applies to the instrument
   uint32_t phase = 0;  // its group's
+  uint32_t session = kRegularSession;
   bool separate = false;
   bool unannounced = false;  // newly listed, so its group's phase does not apply yet (§7.1)
   int64_t auction_end = 0;
+
+  static bool is_auction(uint32_t code) { return code == kAuction || code == kClosingCall; }
+
+  // §11.4: the tag need be sent only after hours.
+  static uint32_t session_in(Details details) {
+    const auto session = static_cast<uint32_t>(find_detail(details, kTradingSessionId));
+    return session != 0 ? session : kRegularSession;
+  }
+
+  uint32_t known_session() const { return state != 0 || phase != 0 ? session : 0; }
 
   bool operator==(const Status&) const = default;
 };
@@ -60,17 +74,47 @@ struct Instrument {
     event.detail = status.state;
     event.position = status.phase;
     event.size = status.auction_end;
+    const Detail session{kTradingSessionId, 0, status.session};
+    if (status.session != Status::kRegularSession) log.add_fields({&session, 1});
+  }
+
+  // It has moved to the group of an instrument whose status is `peer` (§7.2).
+  void change_group(const Status& peer, int64_t time, EventLog& log) {
+    const Status before = status;
+    status.phase = peer.phase;
+    status.session = peer.session;
+    if (!status.separate && !status.unannounced) {
+      status.state = peer.phase;
+      status.auction_end = peer.separate ? 0 : peer.auction_end;
+    }
+    if (status != before) report_status(time, log);
+    end_auction_if_left(before, time, log);
   }
 
  private:
+  void end_auction_if_left(const Status& before, int64_t time, EventLog& log) {
+    const bool was_in_auction =
+        Status::is_auction(before.state) ||
+        (Status::is_auction(before.phase) && !Status::is_auction(status.phase));
+    if (was_in_auction && !Status::is_auction(status.state)) statistics.end_auction(time, log);
+  }
+
   [[gnu::noinline]] void change_status(const Entry& entry, Details details, EventLog& log) {
-    const auto phase = static_cast<uint32_t>(find_detail(details, kTradingSessionSubId));
-    const auto state = static_cast<uint32_t>(find_detail(details, kSecurityTradingStatus));
+    auto phase = static_cast<uint32_t>(find_detail(details, kTradingSessionSubId));
+    auto state = static_cast<uint32_t>(find_detail(details, kSecurityTradingStatus));
     const int64_t event = find_detail(details, kSecurityTradingEvent);
     const int64_t auction_end = find_detail(details, kTradSesOpenTime);
     const bool for_group = entry.type == EntryType::kGroupStatus;
     const Status before = status;
 
+    if (entry.type == EntryType::kState) {
+      // Message Reference 1.3.3: both are open by default. §11 infers the phase on rejoining.
+      if (phase == 0 && (state == 0 || event != Status::kRejoinsGroup)) phase = Status::kOpen;
+      if (state == 0 && event == Status::kLeavesGroup) state = Status::kOpen;
+    }
+    if (phase != 0 || state != 0 || find_detail(details, kTradingSessionId) != 0) {
+      status.session = Status::session_in(details);
+    }
     if (phase != 0) status.phase = phase;
     if (!for_group) status.unannounced = false;
     if (!for_group && event == Status::kLeavesGroup) status.separate = true;
@@ -96,10 +140,7 @@ struct Instrument {
 
     if (entry.type == EntryType::kState) return;  // a snapshot's statistics already reflect it
     if (event == Status::kResetStatistics) statistics.reset_session(entry.time, log);
-    const bool was_in_auction =
-        before.state == Status::kAuction ||
-        (before.phase == Status::kAuction && status.phase != Status::kAuction);
-    if (was_in_auction && status.state != Status::kAuction) statistics.end_auction(entry.time, log);
+    end_auction_if_left(before, entry.time, log);
   }
 };
 

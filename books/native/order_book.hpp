@@ -19,8 +19,9 @@ struct Order {
   uint32_t firm = 0;
   Side side = kBids;
   bool implied = false;
+  int64_t inserted = 0;
 };
-static_assert(sizeof(Order) == 32);
+static_assert(sizeof(Order) == 40);
 
 // Each method that returns a Staleness gives kNone if the update fits the book.
 class OrderBook {
@@ -67,7 +68,7 @@ class OrderBook {
 
   [[gnu::always_inline]] static Event& report(Action action, const Order& order, const Entry& cause,
                                               EventLog& log) {
-    Event& event = log.add(action, cause);
+    Event& event = log.add(action, cause, order.inserted);
     event.price = order.price;
     event.size = order.size;
     event.order_id = order.key;
@@ -79,9 +80,10 @@ class OrderBook {
  private:
   static Order order_of(const Entry& entry) {
     const Side side = side_of(entry);
-    return {entry.id,   entry.price,
-            entry.size, side == kBids ? entry.buyer : entry.seller,
-            side,       (entry.conditions & kImplied) != 0};
+    return {entry.id,      entry.price,
+            entry.size,    side == kBids ? entry.buyer : entry.seller,
+            side,          (entry.conditions & kImplied) != 0,
+            entry.inserted};
   }
 
   [[gnu::always_inline]] static bool enter(const Order& order, Ladders& ladders) {
@@ -99,6 +101,7 @@ class OrderBook {
     Order changed = order_of(entry);
     if (changed.key == 0) changed.key = order.key;
     if (changed.firm == 0) changed.firm = order.firm;
+    if (changed.inserted == 0) changed.inserted = order.inserted;
     changed.implied |= order.implied;
     if (changed.price == order.price) {
       if (!ladders[order.side].change(order.price, changed.size - order.size, 0)) {

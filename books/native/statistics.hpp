@@ -11,6 +11,17 @@ struct Statistic {
   uint32_t variant = 0;  // tells apart the statistics of one type and stream
   Entry entry;
   std::vector<Detail> details;
+
+  // The details, and a last trade's insertion time.
+  template <class Visit>
+  void for_each_detail(Visit visit) const {
+    for (const Detail& detail : details) {
+      visit(detail);
+    }
+    if (entry.type == EntryType::kTrade && entry.inserted != 0) {
+      visit(Detail{kInsertTime, 0, entry.inserted});
+    }
+  }
 };
 
 class Statistics {
@@ -43,8 +54,12 @@ class Statistics {
   // Applies a statistic's event, or one of the details that come after it.
   void follow(const Event& event, const Entry& entry) {
     if (event.action == Action::kDetail) {
-      if (followed_ < values_.size())
+      if (followed_ >= values_.size()) return;
+      if (event.detail == kInsertTime) {
+        values_[followed_].entry.inserted = event.price;
+      } else {
         values_[followed_].details.push_back({event.detail, event.exponent, event.price});
+      }
       return;
     }
     const bool removed = event.flags & kFlagRemoved;
@@ -100,9 +115,19 @@ class Statistics {
         return code(kOpenCloseSettlFlag) * 10 + code(kSettlPriceType);
       case EntryType::kPriceBand:
         return code(kPriceBandType);
+      case EntryType::kVolume:
+        return currency_variant(find_detail(details, kCurrency));
       default:
         return 0;
     }
+  }
+
+  // §10.2. Reais are 0, and any other currency has five bits for each of its letters.
+  static uint32_t currency_variant(int64_t letters) {
+    constexpr int64_t kReais = 'B' | 'R' << 8 | 'L' << 16;
+    if (letters == kReais) return 0;
+    return static_cast<uint32_t>((letters & 31) << 10 | (letters >> 8 & 31) << 5 |
+                                 (letters >> 16 & 31));
   }
 
   static uint32_t key(EntryType type, char stream, uint32_t variant) {
@@ -111,13 +136,13 @@ class Statistics {
 
   static void report(const Statistic& statistic, EventLog& log) {
     log.add(Action::kStatistic, statistic.entry).detail = statistic.variant;
-    for (const Detail& detail : statistic.details) {
+    statistic.for_each_detail([&](const Detail& detail) {
       Event& event = log.add(Action::kDetail, statistic.entry);
       event.detail = detail.tag;
       event.price = detail.value;
       event.exponent = static_cast<int8_t>(detail.exponent);
       event.size = 0;
-    }
+    });
   }
 
   size_t index_of(uint32_t wanted) const {
@@ -161,7 +186,7 @@ class Statistics {
   }
 
   void trade(const Entry& entry, Details details, EventLog& log) {
-    if (entry.update == Update::kDelete) return bust(entry, log);
+    if (entry.update == Update::kDelete) return bust(entry, details, log);
     if (entry.update > Update::kDelete) {
       // §12.6 names Delete From for trades but not its meaning, so no last trade is claimed.
       log.add(Action::kUnknown, entry);
@@ -169,16 +194,17 @@ class Statistics {
     }
     if (entry.conditions & kExchangeLast) return report(store(entry, 0, details), log);
     log.add(Action::kTrade, entry);
+    log.add_fields(details);
     if (entry.conditions & kLegTrade) return;
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);
     if (last != nullptr && !(last->entry.conditions & kExchangeLast) && later(last->entry, entry)) {
-      return keep_late(entry);
+      return keep_late({0, entry, {details.begin(), details.end()}});
     }
-    if (last != nullptr) keep_earlier(last->entry);
+    if (last != nullptr) keep_earlier(*last);
     store(entry, 0, details);
   }
 
-  void keep_earlier(const Entry& trade) {
+  void keep_earlier(const Statistic& trade) {
     if (earlier_.size() < kEarlierTrades) {
       earlier_.push_back(trade);
       oldest_ = 0;
@@ -196,9 +222,9 @@ class Statistics {
   }
 
   // A trade reported out of order must not push a later one out of the ring.
-  [[gnu::noinline]] void keep_late(const Entry& trade) {
+  [[gnu::noinline]] void keep_late(const Statistic& trade) {
     unroll();
-    const auto is_later = [&](const Entry& held) { return later(held, trade); };
+    const auto is_later = [&](const Statistic& held) { return later(held.entry, trade.entry); };
     earlier_.insert(std::ranges::find_if(earlier_, is_later), trade);
     if (earlier_.size() > kEarlierTrades) earlier_.erase(earlier_.begin());
   }
@@ -209,29 +235,35 @@ class Statistics {
     });
   }
 
-  [[gnu::noinline]] void bust(const Entry& entry, EventLog& log) {
+  // A trade's id is unique only within its date. A bust that gives none is of today's trade.
+  static bool undoes(const Entry& bust, const Entry& trade) {
+    if (trade.stream != bust.stream || trade.id != bust.id) return false;
+    const int64_t made = trade.inserted != 0 ? trade.inserted : trade.time;
+    return bust.inserted == 0 || bust.inserted / kDay == made / kDay;
+  }
+
+  [[gnu::noinline]] void bust(const Entry& entry, Details details, EventLog& log) {
     log.add(Action::kBust, entry);
+    log.add_fields(details);
     unroll();
-    const auto busted = [&](const Entry& trade) {
-      return trade.stream == entry.stream && trade.id == entry.id;
-    };
+    const auto busted = [&](const Statistic& trade) { return undoes(entry, trade.entry); };
     std::erase_if(earlier_, busted);
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);
-    if (last == nullptr || !busted(last->entry)) return;
+    if (last == nullptr || !busted(*last)) return;
     auto before = earlier_.end();
     for (auto trade = earlier_.begin(); trade != earlier_.end(); ++trade) {
-      if (trade->stream != entry.stream) continue;
-      if (before == earlier_.end() || later(*trade, *before)) before = trade;
+      if (trade->entry.stream != entry.stream) continue;
+      if (before == earlier_.end() || later(trade->entry, before->entry)) before = trade;
     }
     if (before == earlier_.end()) return withdraw_last(entry, log);
-    report(store(*before, 0, {}), log);
+    report(store(before->entry, 0, before->details), log);
     earlier_.erase(before);
   }
 
   std::vector<uint32_t> keys_;  // beside `values_`, so that a search reads one cache line
   std::vector<Statistic> values_;
-  size_t followed_ = 0;         // where the details that follow() is given belong
-  std::vector<Entry> earlier_;  // a ring once it is full
+  size_t followed_ = 0;             // where the details that follow() is given belong
+  std::vector<Statistic> earlier_;  // a ring once it is full
   uint32_t oldest_ = 0;
 };
 

@@ -44,5 +44,6 @@ def book_from(channel: str, instrument: _core.Instrument, sequence: int, state_s
         status=status or None,
         phase=phase or None,
         auction_end=to_datetime(auction_end) if auction_end else None,
+        session=instrument.session or None,
         _contents=CoreContents(instrument),
     )

@@ -110,6 +110,10 @@ typedef struct {
   int64_t ts_recv;
 } fh_book;
 
+// The trading session of a book and of its last trade: 1 regular, 6 after hours, 0 not told.
+static inline uint32_t fh_session(const fh_book* book) { return book->reserved1 & 0xffff; }
+static inline uint32_t fh_trade_session(const fh_book* book) { return book->reserved1 >> 16; }
+
 typedef struct {
   int64_t ts_event, ts_recv;
   uint64_t security_id;

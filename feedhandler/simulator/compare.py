@@ -44,5 +44,5 @@ def _rows(book: Book, offers: bool) -> tuple[tuple[int | None, int, int], ...]:
     if book.depth:
         rows = book._contents.levels(offers).tolist()
     else:
-        rows = [(p, size, key) for key, p, size, _, _ in book._contents.orders(offers).tolist()]
+        rows = [(p, size, key) for key, p, size, *_ in book._contents.orders(offers).tolist()]
     return tuple((None if price == NO_PRICE else price, size, last) for price, size, last in rows)

@@ -89,10 +89,32 @@ class Listings {
               int64_t time) {
     const bool was_active = tracked.active;
     const bool was_defined = tracked.defined();
+    const bool moves = was_active && was_defined && tracked.instrument.group != listing.group;
     keeper_.roster.define(tracked, listing, std::move(definition));
+    if (moves && tracked.active) change_group(tracked, time);
     if (was_active && !tracked.active) keeper_.deactivate(tracked);
     if (tracked.active && !(was_active && was_defined)) report(tracked, 'A', time);
     if (tracked.active && !was_active) keeper_.activate(tracked, keeper_.applied);
+  }
+
+  // Its phase is unknown if no other member of the new group can vouch for it.
+  void change_group(Tracked& tracked, int64_t time) {
+    const auto vouches = [&](const Tracked* member) {
+      return member != &tracked && member->active && !member->wants_snapshot &&
+             member->instrument.status.phase != 0;
+    };
+    books::Status peer;
+    if (tracked.group != nullptr) {
+      for (const Tracked* member : tracked.group->members) {
+        // One that follows the group also knows when its auction ends.
+        if (vouches(member) && (peer.phase == 0 || peer.separate)) peer = member->instrument.status;
+      }
+    }
+    const bool stale = tracked.instrument.stale != Staleness::kNone;
+    const books::ScopedFlag flag(log_, stale ? books::kFlagStale : 0);
+    tracked.instrument.change_group(peer, time, log_);
+    // An earlier snapshot has the old group's phase.
+    tracked.held_after = std::max(tracked.held_after, keeper_.applied);
   }
 
   void delist(Tracked& tracked, int64_t time) {

@@ -5,7 +5,7 @@ import pytest
 from books.events import Action, Condition
 from books.statistics import StatisticKind
 from feedhandler.fast.tags import EntryType, Tag
-from tests.harness import DELETE, Story, bid, entry, tags, trade
+from tests.harness import DELETE, TODAY, Story, bid, entry, tags, trade
 
 VARIANTS = [
     *((kind, 0, {}) for kind in "3789ABCDhv"),
@@ -130,3 +130,26 @@ def test_conditions_are_a_list_with_spaces_between(story, text, meaning):
 def test_r_on_an_order_means_retransmitted(story):
     story.update(bid("10", 1, 1, quote_condition="K R"))
     assert story.events(Action.ADD)[0]["conditions"] == Condition.IMPLIED | Condition.RETRANSMITTED
+
+
+def test_financial_volumes_are_kept_apart_by_currency(story):
+    story.update(entry(EntryType.VOLUME, "20", currency="USD"))
+    assert story.book().statistic(StatisticKind.VOLUME).currency == "USD"
+    for amount, currency in [("100", "BRL"), ("18", "EUR"), ("21", "USD"), ("105", None)]:
+        story.update(entry(EntryType.VOLUME, amount, currency=currency))
+    assert {s.currency: s.price for s in story.book().statistics} == {
+        "USD": 21,
+        "EUR": 18,
+        None: 105,
+    }
+    assert story.book().statistic(StatisticKind.VOLUME).price == 105
+
+
+@pytest.mark.parametrize("dated", [{}, {"md_insert_date": TODAY, "md_insert_time": 130000000}])
+def test_a_bust_matches_by_date_and_id(story, dated):
+    story.update(trade("10", 1, 10, trade_volume=1, **dated), trade("11", 1, 20, **dated))
+    story.update(bust(10, md_insert_date=20260227), bust(20, md_insert_date=20260227))
+    assert story.book().last_trade.trade_id == 20
+    story.update(bust(20, md_insert_date=TODAY))
+    last = story.book().last_trade
+    assert (last.trade_id, last.details) == (10, {Tag.TRADE_VOLUME: (1,)})

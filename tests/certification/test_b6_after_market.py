@@ -16,7 +16,7 @@ def prepare(day):
 
 def test_b6_1_snapshot_says_open_after_hours(day):
     state = day.expect_snapshot_phase(day.connect(), TradingStatus.OPEN)
-    assert state[Tag.TRADING_SESSION_ID] == AFTER_MARKET
+    assert state[Tag.TRADING_SESSION_ID] == day.book().session == AFTER_MARKET
     day.expect(bids=[HIGH_BID, LOW_BID], offers=[(ASK, 300), (ASK, 400)])
 
 

@@ -15,14 +15,14 @@ from feedhandler.engine.live import Live
 from feedhandler.outputs.shm import ShmWriter
 from feedhandler.outputs.terminal import channels_table
 from feedhandler.simulator.compare import differences
-from tests.harness import ITUB4, LOST, PETR4, VALE3, bid, listing
+from tests.harness import ITUB4, LOST, PETR4, VALE3, bid, entry, listing, trade
 from tests.loopback import Exchange, eventually
 from tests.outputs.published import NAME, Published
 from tests.simulation.day import Day
 
 PARTS = (
     *("channel", "security_id", "symbol", "sequence", "stale_reason", "state_stale", "status"),
-    *("phase", "auction_end", "last_trade", "high", "low", "theoretical_open"),
+    *("phase", "session", "auction_end", "last_trade", "high", "low", "theoretical_open"),
 )
 
 
@@ -158,3 +158,14 @@ def test_blocking_polling_and_async_readers_get_the_same_events():
     assert np.array_equal(np.concatenate(list(blocking)), events)
     assert np.array_equal(np.concatenate(asyncio.run(gather(awaited))), events)
     assert feed.book("PETR4").stale_reason is fh.StaleReason.STOPPED
+
+
+def test_a_slot_has_the_session_of_its_book_and_of_its_last_trade():
+    with Published() as story, fh.attach(NAME) as feed:
+        story.heartbeat()
+        story.define(PETR4)
+        story.snapshot(trade("10", 1, 7, trading_session_id=1), entry("c", trading_session_id=6))
+        story.update(bid("9", 1, 1))
+        story.beat()
+        book = feed.book(PETR4)
+        assert (book.session, book.last_trade.session) == (6, 1)

@@ -64,7 +64,7 @@ class MessageReader {
  private:
   static constexpr uint32_t kNoMdEntries = 268;
   static constexpr uint32_t kNoRelatedSym = 146;
-  static constexpr int64_t kDay = 86'400'000'000'000;
+  static constexpr int64_t kDay = books::kDay;
 
   enum class Scope : uint8_t { kIgnored, kHeader, kEntry, kListing };
 
@@ -75,6 +75,7 @@ class MessageReader {
     bool usual = true;  // every field has the type that usual_type() gives
     Source type, sequence, time, date, security_id, rpt_seq, update, price, size, previous_size;
     Source order_id, trade_id, buyer, seller, position, orders, stream, quote, trade;
+    Source insert_date, insert_time;
     Source new_sequence, last_processed, loop_size, depth, group, transact_time, symbol;
   };
 
@@ -101,6 +102,8 @@ class MessageReader {
       {271, &Plan::size, false},
       {272, &Plan::date, false},
       {273, &Plan::time, false},
+      {37016, &Plan::insert_date, false},
+      {37017, &Plan::insert_time, false},
       {37780, &Plan::previous_size, false},
       {37, &Plan::order_id, false},
       {288, &Plan::buyer, false},
@@ -128,10 +131,11 @@ class MessageReader {
   static bool is_detail(Scope scope, uint32_t tag) {
     if (scope == Scope::kHeader) {
       return tag == books::kTradingSessionSubId || tag == books::kSecurityTradingStatus ||
-             tag == books::kSecurityTradingEvent || tag == books::kTradSesOpenTime;
+             tag == books::kSecurityTradingEvent || tag == books::kTradSesOpenTime ||
+             tag == books::kTradingSessionId;
     }
-    // Id sources and exchanges never vary, and an order's place tells when it was inserted.
-    constexpr uint32_t kUnused[] = {0, 22, 207, 305, 308, 37016, 37017};
+    // Id sources and exchanges never vary.
+    constexpr uint32_t kUnused[] = {0, 22, 207, 305, 308};
     return scope == Scope::kEntry && std::ranges::find(kUnused, tag) == std::end(kUnused);
   }
 
@@ -160,8 +164,9 @@ class MessageReader {
         plan.details |= bit;
       }
     }
-    for (const auto member : {&Plan::update, &Plan::type, &Plan::security_id, &Plan::rpt_seq,
-                              &Plan::date, &Plan::time, &Plan::price, &Plan::size}) {
+    for (const auto member :
+         {&Plan::update, &Plan::type, &Plan::security_id, &Plan::rpt_seq, &Plan::date, &Plan::time,
+          &Plan::price, &Plan::size, &Plan::insert_date, &Plan::insert_time}) {
       plan.usual &= (plan.*member).bit == 0 || (plan.*member).type == usual_type(member);
     }
     return plan;
@@ -217,6 +222,10 @@ class MessageReader {
     if (present & plan.rpt_seq.bit) entry.rpt_seq = typed(&Plan::rpt_seq).natural32();
     if (present & plan.time.bit)
       entry.time = entry_time(typed(&Plan::date), typed(&Plan::time), present);
+    if (present & (plan.insert_date.bit | plan.insert_time.bit)) {
+      entry.inserted =
+          insertion_time(typed(&Plan::insert_date), typed(&Plan::insert_time), present, entry.time);
+    }
     if (present & plan.price.bit) set_price(entry, typed(&Plan::price));
     if (present & plan.size.bit) entry.size = typed(&Plan::size).integer();
     if (present & plan.order_id.bit) entry.id = plan.order_id.natural();
@@ -259,6 +268,19 @@ class MessageReader {
                                            ? calendar_.midnight(Calendar::digits(date))
                                            : message_.time - message_.time % kDay;
     return time && day ? *day + *time : message_.time;
+  }
+
+  // A date alone gives its midnight, since a bust is matched by that date.
+  [[gnu::always_inline]] int64_t insertion_time(const Source& date, const Source& clock,
+                                                uint64_t present, int64_t entry_time) {
+    std::optional<int64_t> day, time;
+    if (present & date.bit) day = insertion_calendar_.midnight(Calendar::digits(date));
+    if (present & clock.bit) time = Calendar::time_of_day(clock);
+    if (day) return *day + time.value_or(0);
+    if (!time) return 0;
+    // Only an order of an earlier session needs its date, but a session can pass midnight in UTC.
+    const int64_t today = entry_time - entry_time % kDay + *time;
+    return today - entry_time > kDay / 2 ? today - kDay : today;
   }
 
   [[gnu::always_inline]] void set_price(books::Entry& entry, const Source& source) {
@@ -326,6 +348,7 @@ class MessageReader {
   books::Message message_;
   books::Entry blank_;  // copying it is far quicker than the compiler's way of zeroing one
   Calendar calendar_;
+  Calendar insertion_calendar_;  // each remembers one date
   int64_t transact_time_ = 0;
   bool needs_finish_ = false;
 };

@@ -104,7 +104,8 @@ struct SlotState {
 struct SlotCounts {
   std::array<uint32_t, 2> levels;  // by books::Side
   uint32_t source_depth;
-  uint32_t reserved;
+  uint16_t session;
+  uint16_t trade_session;
 };
 
 struct Mark {

@@ -30,6 +30,7 @@ class SlotWriter {
         state_changed_ = changed_ = true;
         return;
       case kDetail:
+      case kField:
         return;
       default:
         return note_all();
@@ -49,8 +50,10 @@ class SlotWriter {
     slot_.store(offsetof(SlotHead, ts_recv), now);
     write_side(books::kBids, book.ladder(books::kBids));
     write_side(books::kOffers, book.ladder(books::kOffers));
-    slot_.store(offsetof(SlotHead, counts),
-                SlotCounts{{sides_[0].count, sides_[1].count}, book.depth(), 0});
+    if (state_changed_) note_sessions(tracked.instrument);
+    slot_.store(
+        offsetof(SlotHead, counts),
+        SlotCounts{{sides_[0].count, sides_[1].count}, book.depth(), session_, trade_session_});
     if (state_changed_) write_state(tracked);
     slot_.end();
     changed_ = state_changed_ = false;
@@ -78,6 +81,13 @@ class SlotWriter {
     state.best_changed = std::max(state.best_changed, rank);
     state.worst_changed = std::min(state.worst_changed, rank);
     changed_ = true;
+  }
+
+  void note_sessions(const books::Instrument& instrument) {
+    const auto* trade = instrument.statistics.find(books::EntryType::kTrade, books::kElectronic, 0);
+    session_ = static_cast<uint16_t>(instrument.status.known_session());
+    trade_session_ = static_cast<uint16_t>(
+        trade == nullptr ? 0 : books::find_detail(trade->details, books::kTradingSessionId));
   }
 
   void write_side(books::Side side, const books::Ladder& ladder) {
@@ -156,6 +166,8 @@ class SlotWriter {
   Seqlock slot_;
   std::array<SideState, 2> sides_;
   uint32_t levels_;
+  uint16_t session_ = 0;
+  uint16_t trade_session_ = 0;
   bool changed_ = false;
   bool state_changed_ = false;  // or the statistics
 };

@@ -13,7 +13,7 @@ import numpy.typing as npt
 from books.book import LEVEL, ORDER, Book
 from books.events import EVENT, StaleReason
 from books.instrument import Instrument
-from books.statistics import ELECTRONIC, THEORETICAL, RawDetail, StatisticKind
+from books.statistics import ELECTRONIC, SESSION_TAG, THEORETICAL, RawDetail, StatisticKind
 from books.units import NO_PRICE, PRICE_EXPONENT, PRICE_SCALE, to_datetime, to_price
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.health import ChannelHealth, FeedHealth
@@ -50,8 +50,9 @@ _TEXT_SIZES = {
 _DESCRIPTION = struct.Struct("<qqqI" + "".join(f"{size}s" for size in _TEXT_SIZES.values()))
 _ENTRY = struct.Struct(f"<Q2xHI40s{_DESCRIPTION.size}s")
 
-_SLOT = struct.Struct("<QQIIIIqIII4x")
+_SLOT = struct.Struct("<QQIIIIqIIIH2x")
 _TRADE = struct.Struct("<24xQIII")
+_TRADE_SESSION = struct.Struct("<54xH")
 _MARK = struct.Struct("<qqq")
 _STALE_CAUSE = struct.Struct("<100xI")
 _REASONS = {reason.value: reason for reason in StaleReason}
@@ -195,10 +196,12 @@ class SlotContents:
             event["exponent"] = PRICE_EXPONENT
             mark = _MARK.unpack_from(self._record, offset)
             event["price"], event["size"], event["ts_event"] = mark
+            session = 0
             if kind is StatisticKind.LAST_TRADE:
+                (session,) = _TRADE_SESSION.unpack_from(self._record)
                 trade = _TRADE.unpack_from(self._record, offset)
                 event["order_id"], event["buyer"], event["seller"], event["conditions"] = trade
-            yield event, ()
+            yield event, [(SESSION_TAG, session, 0)] if session else []
 
     def terms(self) -> Mapping[int, Iterable[RawDetail]]:
         return {}
@@ -206,13 +209,13 @@ class SlotContents:
 
 def empty_slot(listed: Listed, levels: int) -> bytes:
     """What stands for a slot that a writer left half written."""
-    head = _SLOT.pack(0, listed.security_id, StaleReason.STOPPED, SlotFlag.STATE_STALE, *[0] * 6)
+    head = _SLOT.pack(0, listed.security_id, StaleReason.STOPPED, SlotFlag.STATE_STALE, *[0] * 7)
     return head.ljust(_LEVELS_OFFSET + 2 * levels * LEVEL.itemsize, b"\0")
 
 
 def book_from(listed: Listed, record: bytes, levels: int, position: int) -> Book | None:
     """None if it is delisted. ``position`` is the channel's, loaded before the slot was read."""
-    written, security_id, stale, flags, status, phase, auction_end, bids, offers, depth = (
+    written, security_id, stale, flags, status, phase, auction_end, bids, offers, depth, session = (
         _SLOT.unpack_from(record)
     )
     if security_id != listed.security_id or max(bids, offers) > levels:
@@ -231,6 +234,7 @@ def book_from(listed: Listed, record: bytes, levels: int, position: int) -> Book
         status=status or None,
         phase=phase or None,
         auction_end=to_datetime(auction_end) if auction_end else None,
+        session=session or None,
         _contents=SlotContents(record, levels, (bids, offers), flags),
     )
 
