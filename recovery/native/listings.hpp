@@ -18,6 +18,7 @@ class Listings {
   void refresh(int64_t time) {
     keeper_.definitions_wanted = has_loop_;
     needed_from_ = time;
+    keeper_.roster.forget_phases();
     count_ = static_cast<uint32_t>(
         std::ranges::count_if(keeper_.roster.all(), [&](auto& one) { return is_fresh(one); }));
     check_complete();
@@ -97,7 +98,7 @@ class Listings {
     if (tracked.active && !was_active) keeper_.activate(tracked, keeper_.applied);
   }
 
-  // Its phase is unknown if no other member of the new group can vouch for it.
+  // Its phase is unknown if the new group has told none, and no other member can vouch for it.
   void change_group(Tracked& tracked, int64_t time) {
     const auto vouches = [&](const Tracked* member) {
       return member != &tracked && member->active && !member->wants_snapshot &&
@@ -105,6 +106,7 @@ class Listings {
     };
     books::Status peer;
     if (tracked.group != nullptr) {
+      peer = tracked.group->told;
       for (const Tracked* member : tracked.group->members) {
         // One that follows the group also knows when its auction ends.
         if (vouches(member) && (peer.phase == 0 || peer.separate)) peer = member->instrument.status;

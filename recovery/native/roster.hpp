@@ -16,6 +16,16 @@ struct Tracked;
 struct Group {
   std::vector<Tracked*> members;
   Backlog::Chain backlog = 0;
+  books::Status told;  // by its last SecurityStatus, if no message has been lost since
+
+  void hear(books::Details details) {
+    const auto phase =
+        static_cast<uint32_t>(books::find_detail(details, books::kTradingSessionSubId));
+    if (phase == 0) return;
+    told = {.phase = phase,
+            .session = books::Status::session_in(details),
+            .auction_end = books::find_detail(details, books::kTradSesOpenTime)};
+  }
 };
 
 struct Tracked {
@@ -71,6 +81,12 @@ class Roster {
   Group* group(const std::string& name) {
     if (name.empty() || (groups_.size() >= capacity_ && !groups_.contains(name))) return nullptr;
     return &groups_[name];
+  }
+
+  void forget_phases() {
+    for (auto& [name, group] : groups_) {
+      group.told = {};
+    }
   }
 
   void define(Tracked& tracked, const books::Listing& listing, books::Definition definition) {
