@@ -1,5 +1,6 @@
 """The ``feedhandler`` command."""
 
+import sys
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ from feedhandler.cli.demo import demo
 from feedhandler.cli.export import export
 from feedhandler.cli.history import history
 from feedhandler.cli.logs import log_to_stderr
+from feedhandler.cli.output import guarded_output
 from feedhandler.cli.replay import replay
 from feedhandler.cli.run import run
 from feedhandler.cli.simulate import simulate
@@ -19,12 +21,18 @@ from feedhandler.text import printable
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with guarded_output():
+            return super().main(*arguments, **options)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
         except FeedHandlerError as error:
             lines = map(printable, str(error).split("\n"))
             raise click.ClickException("\n".join(lines)) from None
+        finally:
+            sys.stdout.flush()  # at exit a failure would be a traceback
 
 
 @click.group(

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from feedhandler.diagnosis.report import finding_lines, report_json, report_line
 from feedhandler.diagnosis.summary import summary_json, summary_parts
 from feedhandler.diagnosis.survey import survey
 from feedhandler.engine.inputs import load_inputs
+from feedhandler.errors import ConfigError
 from feedhandler.fast.templates import load_templates
 from feedhandler.xmlfile import starts_as_xml
 
@@ -54,7 +56,15 @@ def check(
         _check_capture(file, templates, draft, form)
         return
     log_to_stderr(logging.ERROR)  # the report says all that the warnings would
-    config, loaded = load_inputs(file, templates, channel_ids)
+    try:
+        config, loaded = load_inputs(file, templates, channel_ids)
+    except ConfigError as error:
+        if not (os.path.exists(file) and file.is_fifo()):
+            raise
+        raise ConfigError(
+            f"{error}\nA pipe can be read only once, so this one was taken for a channel file. "
+            "Pipe a capture to `feedhandler check -`."
+        ) from None
     click.echo(f"Listening for up to {duration:g} s.", err=True)
     seen = survey(config, loaded, interface, duration)
     findings = diagnose(seen, loaded)

@@ -44,7 +44,6 @@ def decode(file: Path, templates: Path) -> None:
                 faults += 1
                 if faults <= _FAULTS_SHOWN:
                     logger.error("%s: %s", place, error)
-    sys.stdout.flush()  # here click hushes a closed pipe, which at exit would be a traceback
     if faults > _FAULTS_SHOWN:
         logger.error("%s: %d messages in all could not be decoded.", file, faults)
     if not messages and not capture.cut_packets:

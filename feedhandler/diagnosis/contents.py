@@ -17,7 +17,8 @@ from feedhandler.engine.replay import replay_to_books
 from feedhandler.errors import ConfigError, DataError
 from feedhandler.fast.messages import MessageDecoder, unknown_template
 from feedhandler.fast.model import Templates
-from feedhandler.sources.capture import Capture, Seen, survey
+from feedhandler.sources.capture import Capture, Seen, survey_capture
+from feedhandler.sources.files import STANDARD_INPUT
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Contents:
 
 
 def read_contents(path: Path, templates: Templates | None) -> Contents:
-    seen = sorted(survey([path]), key=lambda each: (IPv4Address(each.ip), each.port))
+    with Capture([path]) as capture:
+        seen = sorted(survey_capture(capture), key=lambda each: (IPv4Address(each.ip), each.port))
     decoder = MessageDecoder(templates) if templates else None
     b3 = {
         (each.ip, each.port): sniffed
@@ -42,6 +44,12 @@ def read_contents(path: Path, templates: Templates | None) -> Contents:
     channels, notes = draft_channels(b3)
     config = Config(str(path), channels, Path(templates.source).absolute() if templates else None)
     findings = [*_problems(seen, b3, config, templates)]
+    notes = [*notes, *capture.notices]
+    if templates and channels and not _can_be_read_again(path):
+        notes.append(
+            "The channels' counters are left out: they take a second reading, and a pipe gives "
+            "only one. Save the capture to see them."
+        )
     findings += [Finding(Topic.CAPTURE, False, note) for note in notes]
     return Contents(path, tuple(seen), b3, config, tuple(findings))
 
@@ -76,13 +84,17 @@ def read_through(contents: Contents, templates: Templates | None) -> list[Channe
     """Each channel's counters over the whole capture, if it can be decoded and read again."""
     if not (templates and contents.config.channels):
         return []
-    if not (contents.path.is_file() or contents.path.is_dir()):
+    if not _can_be_read_again(contents.path):
         return []
     engine = Engine(contents.config, templates)
     # Templates that don't fit are among the findings already.
     with Capture([contents.path]) as capture, _quiet(), suppress(ConfigError):
         replay_to_books(engine, capture)
     return [channel.health() for channel in engine.channels.values()]
+
+
+def _can_be_read_again(path: Path) -> bool:
+    return path != STANDARD_INPUT and (path.is_file() or path.is_dir())
 
 
 @contextmanager

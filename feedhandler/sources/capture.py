@@ -22,8 +22,11 @@ from feedhandler.sources.files import (
     inputs_of,
     open_input,
     starts_a_capture,
+    telling_start,
     unreadable,
 )
+from feedhandler.sources.skipped import skipped_packets
+from feedhandler.sources.strangers import stranger
 from feedhandler.xmlfile import kind_of
 
 logger = logging.getLogger(__name__)
@@ -69,17 +72,21 @@ class Capture:
 
     The files of recordings are read in turn, run after run. All else is merged by time, with them
     too. ``merged`` says whether there is more than one such source. ``-`` is standard input.
+
+    ``faults`` tells of damage to the files. ``notices`` tells of the files and packets that were
+    passed over, which may have cost nothing. Both are logged as well.
     """
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
         self.faults: list[str] = []
+        self.notices: list[str] = []
         with ExitStack() as open_files:
-            inputs = list(inputs_of(map(Path, paths), open_files))
+            inputs = list(inputs_of(map(Path, paths), open_files, self._notify))
             self._prepare(_chains_of(inputs, self._report))
             self._open_files = open_files.pop_all()
 
     def _prepare(self, chains: list[tuple[int, list[Input]]]) -> None:
-        self._cuts_reported = False
+        self._cuts_reported = self._skips_reported = False
         self.core = _core.Capture(len(chains))
         self.merged = len(chains) > 1
         self._names: list[str] = []
@@ -100,6 +107,11 @@ class Capture:
         """The packets so far that a snap length cut. They count as lost."""
         return self.core.cut_packets
 
+    @property
+    def damaged_packets(self) -> int:
+        """The datagrams so far that failed their UDP checksum. They count as lost."""
+        return self.core.damaged()[0]
+
     def destinations(self) -> list[tuple[str, int, int]]:
         """The address, port and number of the whole datagrams read so far, the busiest first."""
         rows = sorted(self.core.destinations(), key=lambda row: (-row[2], row))
@@ -115,6 +127,7 @@ class Capture:
         if self.next_time() is not None:
             return True
         self._report_cuts()
+        self._report_skips()
         return False
 
     def next_time(self) -> int | None:
@@ -161,10 +174,21 @@ class Capture:
             chain.close()
         self._open_files.close()
         self._report_cuts()
+        self._report_skips()
 
     def _report(self, fault: str) -> None:
         logger.warning("%s", fault)
         self.faults.append(fault)
+
+    def _notify(self, notice: str) -> None:
+        logger.warning("%s", notice)
+        self.notices.append(notice)
+
+    def _report_skips(self) -> None:
+        if not self._skips_reported:
+            self._skips_reported = True
+            for notice in skipped_packets(self.core, self.place):
+                self._notify(notice)
 
     def _report_cuts(self) -> None:
         if self._cuts_reported or not self.cut_packets:
@@ -213,6 +237,9 @@ class _Glance(Capture):
         self._prepare([(0, [file])])
 
     def _report(self, fault: str) -> None:
+        pass
+
+    def _notify(self, notice: str) -> None:
         pass
 
 
@@ -266,6 +293,7 @@ class _Chain:
         self._file = 0
         self._current = files[0]
         self._opened: Opened | None = None
+        self._damage: str | None = None
         self._open_files = ExitStack()
 
     def fill(self) -> None:
@@ -286,17 +314,22 @@ class _Chain:
         return left
 
     def close(self) -> None:
-        self._opened = None
+        self._opened = self._damage = None
         self._open_files.close()
 
     def _read(self, opened: Opened) -> None:
-        try:
-            size = opened.rest.readinto1(self._reader.space(_READ_SIZE))
-        except READ_ERRORS as error:
-            self._abandon(f"the file is damaged or cut short ({error})")
-            return
+        size = 0
+        if self._damage is None:
+            try:
+                size = opened.rest.readinto1(self._reader.space(_READ_SIZE))
+            except READ_ERRORS as error:
+                self._damage = f"the file is damaged or cut short ({error})"
         self._reader.filled(size)
-        if size == 0 and self._reader.unread:
+        if size == 0 and self._reader.stop_waiting():
+            return
+        if self._damage:
+            self._abandon(self._damage)
+        elif size == 0 and self._reader.unread:
             self._abandon(LAST_PACKET_CUT)
         elif size == 0:
             self._sizes[self._file] = self._reader.pcap_size
@@ -329,6 +362,8 @@ class _Chain:
         start = opened.start
         is_capture = starts_a_capture(start)
         if not is_capture and not _starts_a_frame(start):
+            if advice := stranger(telling_start(opened)):
+                raise DataError(f"{name} is {advice}.")
             if kind := kind_of(name):
                 raise DataError(f"{name}: this is {kind}, not a capture. Give the path of one.")
             raise DataError(f"{name} is neither a pcap capture nor a file of B3 frames.")

@@ -1,8 +1,7 @@
 """Finds captures in files, folders, zips and pipes, and opens them whatever their compression."""
 
-import bz2
-import gzip
 import io
+import logging
 import lzma
 import os
 import re
@@ -21,8 +20,14 @@ from typing import Any, TypeAlias, cast
 import zstandard
 
 from feedhandler.errors import DataError
+from feedhandler.sources.compression import unpacker
+from feedhandler.sources.strangers import TELLING_BYTES, stranger
+from feedhandler.text import printable
+
+logger = logging.getLogger(__name__)
 
 Stream: TypeAlias = io.BufferedIOBase
+Tell: TypeAlias = Callable[[str], None]
 
 READ_ERRORS = (
     OSError,
@@ -37,26 +42,16 @@ STANDARD_INPUT = Path("-")
 _BUFFER_SIZE = 1 << 16
 _START = 12  # bytes that tell any format
 _MOST_LAYERS = 3  # of compression: a file can be made that unpacks to itself
-_PCAP = re.compile(rb"\xa1\xb2(\xc3\xd4|\x3c\x4d)|(\xd4\xc3|\x4d\x3c)\xb2\xa1")
+_PCAP = re.compile(rb"\xa1\xb2(\xc3\xd4|\x3c\x4d|\xcd\x34)|(\xd4\xc3|\x4d\x3c|\x34\xcd)\xb2\xa1")
 _PCAPNG = re.compile(rb"\n\r\r\n.{4}(\x1a\x2b\x3c\x4d|\x4d\x3c\x2b\x1a)", re.DOTALL)
 _ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ERRORS = (*READ_ERRORS, NotImplementedError, ValueError)
 _ENCRYPTED = 1  # a zip member's flag
 _CAPTURE_NAME = re.compile(  # tcpdump -C adds numbers
-    r".+\.(p?cap|pcapng)\d*(\.(gz|zst|xz|bz2))?", re.IGNORECASE
+    r".+\.(p?cap|pcapng)\d*(\.(gz|zst|xz|bz2|lz4))?", re.IGNORECASE
 )
-
-
-def _unzstd(stream: Any) -> Any:
-    return zstandard.ZstdDecompressor().stream_reader(stream, read_across_frames=True)
-
-
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b\x08": gzip.open,
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _unzstd,  # pzstd starts with a skippable frame
-    rb"\xfd7zXZ\x00": lzma.open,
-    rb"BZh[1-9]": bz2.open,
-}
+_FINDER_LITTER = re.compile(r"(.*/)?(__MACOSX(/.*)?|\.DS_Store|\._[^/]*)", re.DOTALL)
+_NO_CAPTURE = "not pcap or pcapng. Unpack or convert any that holds packets"
 
 
 @dataclass(frozen=True)
@@ -82,24 +77,28 @@ class Opened:
 
 
 def expand(paths: Iterable[Path]) -> Iterator[Path]:
-    """The paths, with each folder replaced by the captures, and zips of them, directly in it."""
-    for path in paths:
-        try:
-            found = _captures_in(path) if path != STANDARD_INPUT and path.is_dir() else [path]
-        except OSError as error:
-            raise unreadable(path, error) from None
-        if not found:
-            raise DataError(f"{path} holds no captures. Name a folder with pcap or pcapng files.")
-        yield from found
+    """The paths, with each folder replaced by the captures, and zips of them, directly in it.
+
+    It is for a caller that opens each more than once, so a pipe is refused.
+    """
+    for path in _expand(paths, partial(logger.warning, "%s")):
+        if path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isfile(path)):
+            name = "standard input" if path == STANDARD_INPUT else path
+            raise DataError(
+                f"{name} is not a file. Export reads a capture twice, so it takes no pipe: "
+                "save it first."
+            )
+        yield path
 
 
-def inputs_of(paths: Iterable[Path], open_files: ExitStack) -> Iterator[Input]:
-    """The paths, with each folder and zip replaced by the captures in it."""
-    for path in expand(paths):
+def inputs_of(paths: Iterable[Path], open_files: ExitStack, tell: Tell) -> Iterator[Input]:
+    """The paths, with each folder and zip replaced by the captures in it. The rest is told."""
+    for path in _expand(paths, tell):
         try:
             is_file = path != STANDARD_INPUT and path.is_file()
             whole = _file(path) if is_file else _pipe(path, open_files)
-            members = _members(whole, open_files) if whole.size and _is_zip(whole) else [whole]
+            is_zip = whole.size and _is_zip(whole)
+            members = _members(whole, open_files, tell) if is_zip else [whole]
         except _ZIP_ERRORS as error:
             raise unreadable(path, error) from None
         if not members:
@@ -111,12 +110,20 @@ def open_input(source: Input, open_files: ExitStack) -> Opened:
     stream = stored = open_files.enter_context(source.open())
     start = stream.read(_START)
     for _ in range(_MOST_LAYERS):
-        magic = next((magic for magic in _DECOMPRESSORS if re.match(magic, start)), None)
-        if magic is None:
+        unpack = unpacker(start)
+        if unpack is None:
             break
-        stream = open_files.enter_context(_DECOMPRESSORS[magic](_Rejoined(start, stream)))
+        stream = open_files.enter_context(unpack(_Rejoined(start, stream)))
         start = stream.read(_START)
     return Opened(start, stream, stored)
+
+
+def telling_start(opened: Opened) -> bytes:
+    """Enough to tell what a file is that is no capture. It uses the stream up."""
+    try:
+        return opened.start + opened.rest.read(TELLING_BYTES)
+    except READ_ERRORS:
+        return opened.start
 
 
 def starts_a_capture(start: bytes) -> bool:
@@ -125,6 +132,17 @@ def starts_a_capture(start: bytes) -> bool:
 
 def unreadable(name: Path | str, error: Exception) -> DataError:
     return DataError(f"{name} can't be read: {getattr(error, 'strerror', None) or error}.")
+
+
+def _expand(paths: Iterable[Path], tell: Tell) -> Iterator[Path]:
+    for path in paths:
+        try:
+            found = _captures_in(path, tell) if path != STANDARD_INPUT and path.is_dir() else [path]
+        except OSError as error:
+            raise unreadable(path, error) from None
+        if not found:
+            raise DataError(f"{path} holds no captures. Name a folder with pcap or pcapng files.")
+        yield from found
 
 
 def _file(path: Path) -> Input:
@@ -154,19 +172,23 @@ def _is_zip(source: Input) -> bool:
         return bool(file.read(_START).startswith(_ZIP_MAGICS))
 
 
-def _members(source: Input, open_files: ExitStack) -> list[Input]:
+def _members(source: Input, open_files: ExitStack, tell: Tell) -> list[Input]:
     archive = open_files.enter_context(zipfile.ZipFile(source.open()))
-    members = []
+    members, left_out = [], []
     for info in sorted(archive.infolist(), key=lambda info: info.filename):
-        if "__MACOSX" in PurePosixPath(info.filename).parts:
+        if info.filename.endswith("/") or _FINDER_LITTER.fullmatch(info.filename):
             continue
         if info.flag_bits & _ENCRYPTED:
             raise DataError(f"{source.name} is encrypted. Unzip it first.")
         shown = "".join(each if each.isprintable() else "?" for each in info.filename)
-        members.append(
-            Input(f"{source.name}/{shown}", info.file_size, partial(_open_member, archive, info))
-        )
-    return [member for member in members if _is_capture(member)]
+        opener = partial(_open_member, archive, info)
+        member = Input(f"{source.name}/{shown}", info.file_size, opener)
+        if why := _why_left_out(member):
+            left_out.append((shown, why))
+        else:
+            members.append(member)
+    _tell_left_out(source.name, left_out, tell)
+    return members
 
 
 def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
@@ -176,31 +198,65 @@ def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
         raise zipfile.BadZipFile(f"{error}. Unzip it first") from None
 
 
-def _captures_in(folder: Path) -> list[Path]:
-    files = sorted(path for path in folder.iterdir() if path.is_file())
-    return [path for path in files if _is_capture(_file(path)) or _is_zip_of_captures(path)]
+def _captures_in(folder: Path, tell: Tell) -> list[Path]:
+    captures, left_out = [], []
+    for path in sorted(folder.iterdir()):
+        if _FINDER_LITTER.fullmatch(path.name):
+            continue
+        if why := _why_left_out_of_folder(path):
+            left_out.append((printable(path.name), why))
+        else:
+            captures.append(path)
+    _tell_left_out(str(folder), left_out, tell)
+    return captures
 
 
-def _is_capture(source: Input) -> bool:
-    """One that is named as a capture counts whatever it holds, so that damage is reported."""
-    if not source.size or source.base_name.startswith("."):
-        return False
-    if _CAPTURE_NAME.fullmatch(source.base_name):
-        return True
+def _tell_left_out(place: str, left_out: list[tuple[str, str]], tell: Tell) -> None:
+    names: dict[str, list[str]] = {}
+    for name, why in left_out:
+        names.setdefault(why, []).append(name)
+    for why, alike in names.items():
+        verb = "is left out, as it is" if len(alike) == 1 else "are left out, as each is"
+        tell(f"{place}: {', '.join(alike)} {verb} {why}.")
+
+
+def _why_left_out_of_folder(path: Path) -> str | None:
+    if path.is_dir():
+        return "a folder. Name it too if it holds captures"
+    if not path.exists():
+        return "a link to nothing. Restore what it points to"
+    if not path.is_file():
+        return "a pipe or a device. Name it by itself to read it"
+    file = _file(path)
+    why = _why_left_out(file)
+    if why is None or path.name.startswith("."):
+        return why
     try:
         with ExitStack() as open_files:
-            return starts_a_capture(open_input(source, open_files).start)
-    except READ_ERRORS:
-        return False
-
-
-def _is_zip_of_captures(path: Path) -> bool:
-    try:
-        with ExitStack() as open_files:
-            file = _file(path)
-            return path.name[0] != "." and _is_zip(file) and bool(_members(file, open_files))
+            if not _is_zip(file):
+                return why
+            return None if _members(file, open_files, lambda _: None) else _NO_CAPTURE
     except _ZIP_ERRORS:
-        return path.suffix.lower() == ".zip"  # so that the damage is reported
+        return None if path.suffix.lower() == ".zip" else why  # so that the damage is reported
+
+
+def _why_left_out(source: Input) -> str | None:
+    """One that is named as a capture counts whatever it holds, so that damage is reported."""
+    if not source.size:
+        return "empty. If it should hold packets, copy it again"
+    if source.base_name.startswith("."):
+        return "hidden. Rename it if it is a finished capture"
+    if _CAPTURE_NAME.fullmatch(source.base_name):
+        return None
+    try:
+        with ExitStack() as open_files:
+            opened = open_input(source, open_files)
+            if starts_a_capture(opened.start):
+                return None
+            return stranger(telling_start(opened)) or _NO_CAPTURE
+    except READ_ERRORS as error:
+        cause = getattr(error, "strerror", None) or error
+        return f"unreadable ({cause}). Check its permissions, or copy it again"
 
 
 class _Rejoined(io.BufferedIOBase):

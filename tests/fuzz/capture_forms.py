@@ -3,6 +3,8 @@
 import struct
 
 from feedhandler.outputs.pcap import udp_headers
+from tests.sources import packets as made
+from tests.sources.wrappings import WRAPPINGS
 
 _ETHERNET, _RAW, _COOKED, _COOKED_2 = 1, 101, 113, 276
 _IPV4 = b"\x08\x00"
@@ -29,6 +31,19 @@ def every_form(datagrams):
         for order in "<>":
             yield _pcap(order, link, packets)
             yield _pcapng(order, link, packets[:3]) + _pcapng("<", link, packets[3:])
+    yield from _wrapped_and_summed(datagrams)
+
+
+def _wrapped_and_summed(datagrams):
+    summed = [
+        (time, made.ip(made.udp(payload, to.ip, to.port), to.ip)) for time, to, payload in datagrams
+    ]
+    for link, wrap in WRAPPINGS.values():
+        yield _pcap("<", link, [(time, wrap(ip)) for time, ip in summed[:3]])
+    wrong = [(time, ip[:12] + bytes(4) + ip[16:]) for time, ip in summed]
+    yield _pcap("<", _RAW, wrong[:1] + summed)
+    yield _pcap("<", _RAW, wrong) + _pcapng(">", _RAW, wrong) + _pcap(">", _RAW, summed)
+    yield made.modified_pcap([(time, made.ethernet(ip)) for time, ip in summed])
 
 
 def _packet(like, body, protocol, fragment=0):

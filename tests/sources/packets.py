@@ -75,6 +75,16 @@ def enhanced(ticks, packet, index=0, order="<"):
     return block(6, struct.pack(f"{order}5I", *fields) + packet, order)
 
 
+def modified_pcap(packets):
+    records = (pcap([each], tick=1000)[24:] for each in packets)
+    header = b"\x34\xcd" + pcap([], tick=1000)[2:24]
+    return header + b"".join(record[:16] + bytes(8) + record[16:] for record in records)
+
+
+def pcapng(packets):
+    return section() + interface(resolution=9) + b"".join(enhanced(*each) for each in packets)
+
+
 def read(*paths):
     """What each destination got, and the faults."""
     with Capture(paths) as capture:

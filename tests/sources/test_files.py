@@ -9,6 +9,7 @@ import resource
 import threading
 import zipfile
 
+import lz4.frame
 import pytest
 import zstandard
 from click.testing import CliRunner
@@ -40,6 +41,7 @@ FORMS = {
     "plain": PLAIN,
     "gzip": in_two_parts(gzip.compress),
     "zstd": in_two_parts(zstandard.compress),
+    "lz4": in_two_parts(lz4.frame.compress),
     "xz": in_two_parts(lzma.compress),
     "bzip2": in_two_parts(bz2.compress),
     "gzip twice": gzip.compress(gzip.compress(PLAIN)),

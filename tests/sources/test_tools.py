@@ -44,7 +44,9 @@ def test_tcpdump_on_loopback(tmp_path, options):
     assert seen.samples == PAYLOADS
 
 
-@pytest.mark.parametrize("options", ["-F pcap", "-F pcapng -a 2:remark", "-C 14 -L -T rawip"])
+@pytest.mark.parametrize(
+    "options", ["-F pcap", "-F modpcap", "-F pcapng -a 2:remark", "-C 14 -L -T rawip"]
+)
 def test_editcap_conversions(tmp_path, options):
     (tmp_path / "in").write_bytes(pcap(PACKETS))
     run("editcap", *options.split(), tmp_path / "in", tmp_path / "out")

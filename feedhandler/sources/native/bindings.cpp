@@ -104,6 +104,19 @@ nb::list destinations_of(const Capture& capture) {
   return rows;
 }
 
+nb::tuple row_of(const Occurrences& packets) {
+  return nb::make_tuple(packets.count, packets.first_file, packets.first_packet);
+}
+
+nb::list unknown_headers_of(const Capture& capture) {
+  nb::list rows;
+  for (const auto& [header, packets] : capture.skipped().unknown) {
+    const char* field = header.field != nullptr ? header.field : "";
+    rows.append(nb::make_tuple(field, header.number, header.in_hex, row_of(packets)));
+  }
+  return rows;
+}
+
 nb::list finish_survey(Survey& survey, const Capture& capture) {
   nb::list rows;
   survey.finish(capture).for_each([&](const auto& row) {
@@ -131,6 +144,7 @@ void bind(nb::module_& module) {
              return nb::steal(PyMemoryView_FromMemory(room, size, PyBUF_WRITE));
            })
       .def("filled", &CaptureReader::filled)
+      .def("stop_waiting", &CaptureReader::stop_waiting)
       .def("end", &CaptureReader::end)
       .def_prop_ro("unread", &CaptureReader::unread)
       .def_prop_ro("packets", &CaptureReader::packets)
@@ -149,6 +163,8 @@ void bind(nb::module_& module) {
                      const Cuts& cuts = capture.cuts();
                      return nb::make_tuple(cuts.first_file, cuts.first_packet, cuts.first_kept);
                    })
+      .def("damaged", [](const Capture& capture) { return row_of(capture.skipped().damaged); })
+      .def("unknown_headers", &unknown_headers_of)
       .def("hungry", &Capture::hungry)
       .def("next_time", [](Capture& capture) -> std::optional<int64_t> {
         const Datagram* next = capture.peek();

@@ -11,6 +11,8 @@
 
 #include "feedhandler/sources/native/destinations.hpp"
 #include "feedhandler/sources/native/layers.hpp"
+#include "feedhandler/sources/native/skipped.hpp"
+#include "feedhandler/sources/native/sums_ahead.hpp"
 
 namespace sources {
 
@@ -24,7 +26,7 @@ class CaptureReader {
  public:
   enum class State : uint8_t { kReady, kNote, kNeedsInput, kEnded };
 
-  explicit CaptureReader(Cuts& cuts) : cuts_(&cuts) {}
+  explicit CaptureReader(Skipped& skipped) : skipped_(&skipped) {}
 
   // The bytes that follow are a new file's. `file` labels its datagrams.
   void begin_file(uint32_t file, bool bare_frames) {
@@ -35,7 +37,7 @@ class CaptureReader {
     labelled_ = false;
     pcap_size_ = Pcap::kFileHeader;
     foreign_packets_ = 0;
-    pcapng_ = {};
+    all_read_ = false;
     fault_.clear();
   }
 
@@ -50,12 +52,19 @@ class CaptureReader {
 
   void filled(size_t size) { end_ += size; }
 
+  // The file has no more bytes. True if a datagram was waiting for some, and reading can go on.
+  bool stop_waiting() {
+    all_read_ = true;
+    return format_ == Format::kInDoubt;
+  }
+
   // There are no more files. The memory goes back, since a folder may have thousands of readers.
   void end() {
     ended_ = true;
     begin_ = end_ = 0;
     buffer_ = std::vector<uint8_t>();
     unwrapper_ = {};
+    sums_ = {};
   }
 
   size_t unread() const { return end_ - begin_; }
@@ -80,7 +89,7 @@ class CaptureReader {
   void pop_note() { at_note_ = false; }
 
  private:
-  enum class Format : uint8_t { kUnread, kPcap, kPcapng, kFrames };
+  enum class Format : uint8_t { kUnread, kPcap, kPcapng, kFrames, kInDoubt };
 
   const uint8_t* at() const { return buffer_.data() + begin_; }
 
@@ -100,6 +109,7 @@ class CaptureReader {
 
   [[gnu::noinline]] bool read_other_record() {
     if (format_ == Format::kFrames) return read_frame();
+    if (format_ == Format::kInDoubt) return settle_doubt();
     if (format_ == Format::kUnread) return read_file_header();
     Packet packet;
     const Record record = pcapng_.read({at(), unread()}, packet);
@@ -108,12 +118,14 @@ class CaptureReader {
 
   bool read_file_header() {
     if (unread() < Pcap::kFileHeader) return false;
+    sums_ = {};
     if (Pcapng::begins(at())) {
+      pcapng_ = Pcapng(datagram_.time);
       format_ = Format::kPcapng;
       return true;
     }
     if (!pcap_.open(at())) return refuse("the file's header is damaged");
-    if (!Unwrapper::knows(pcap_.link())) {
+    if (datagram_.packet == 0 && !Unwrapper::knows(pcap_.link())) {
       return refuse("link type " + std::to_string(pcap_.link()) +
                     " can't be read. Capture on an Ethernet interface, or with -i any");
     }
@@ -125,12 +137,17 @@ class CaptureReader {
   [[gnu::always_inline]] bool take(const Record& record, const Packet& packet) {
     if (record.fault != nullptr) return refuse(record.fault);
     begin_ += record.size;
-    if (!record.is_packet) return record.size != 0;
+    if (!record.is_packet) {
+      if (record.is_new_file) format_ = Format::kUnread;
+      return record.is_new_file || record.size != 0;
+    }
     ++datagram_.packet;
     datagram_.time = packet.time;
     pcap_size_ += Pcap::kPacketHeader + packet.bytes.size();
-    ready_ = Unwrapper::unwrap_plain(packet, datagram_) ||
+    ready_ = unwrapper_.unwrap_plain(packet, datagram_) ||
              unwrap(packet.bytes, packet.wire_size, packet.link);
+    if (ready_ && !sums_.passes(datagram_.address(), unwrapper_.sum())) [[unlikely]]
+      ready_ = judge_sum();
     if (datagram_.group == kNoteGroup && datagram_.port == kNotePort && ready_) [[unlikely]] {
       ready_ = false;
       examine_note();
@@ -148,13 +165,45 @@ class CaptureReader {
 
   // It takes the packet in pieces, so that the plain path can keep them in registers.
   [[gnu::noinline]] bool unwrap(Bytes bytes, uint32_t wire_size, uint16_t link) {
-    if (!Unwrapper::knows(link)) {
-      ++foreign_packets_;
-      foreign_link_ = link;
+    using Found = Unwrapper::Found;
+    const Found found = unwrapper_.unwrap({datagram_.time, bytes, wire_size, link}, datagram_);
+    if (found == Found::kCut) skipped_->cuts.add(datagram_, bytes.size());
+    if (found == Found::kMisjoined) skipped_->damaged.add(datagram_);
+    if (found == Found::kUnknown) {
+      skipped_->add_unknown(unwrapper_.unknown(), datagram_);
+      if (!Unwrapper::knows(link)) {
+        ++foreign_packets_;
+        foreign_link_ = link;
+      }
     }
-    const auto found = unwrapper_.unwrap({datagram_.time, bytes, wire_size, link}, datagram_);
-    if (found == Unwrapper::Found::kCut) cuts_->add(datagram_, bytes.size());
-    return found == Unwrapper::Found::kDatagram;
+    return found == Found::kDatagram;
+  }
+
+  // True if the datagram can be used now.
+  [[gnu::noinline]] bool judge_sum() {
+    const SumJudge::Verdict verdict = sums_.judge(datagram_, unwrapper_.sum());
+    if (verdict == SumJudge::Verdict::kDamaged) skipped_->damaged.add(datagram_);
+    if (verdict == SumJudge::Verdict::kLookAhead) {
+      const Bytes payload = datagram_.payload;
+      doubted_.assign(payload.begin(), payload.end());  // the buffer moves when it is filled
+      doubted_.resize(payload.size() + kPadding);
+      datagram_.payload = {doubted_.data(), payload.size()};
+      format_before_doubt_ = std::exchange(format_, Format::kInDoubt);
+    }
+    return verdict == SumJudge::Verdict::kKeep;
+  }
+
+  bool settle_doubt() {
+    const Bytes ahead{at(), unread()};
+    const uint64_t address = datagram_.address();
+    const SumsAhead sums = format_before_doubt_ == Format::kPcap
+                               ? sums_ahead(pcap_, ahead, address)
+                               : sums_ahead(pcapng_, ahead, address);
+    if (sums.wants_more && !all_read_) return false;
+    format_ = format_before_doubt_;
+    ready_ = !sums_.is_damaged(datagram_, sums.same, sums.others);
+    if (!ready_) skipped_->damaged.add(datagram_);
+    return true;
   }
 
   // Notes count only in a file that starts with a label, which is a note of kind 0.
@@ -181,7 +230,11 @@ class CaptureReader {
   std::string fault_;
   Pcapng pcapng_;
   Unwrapper unwrapper_;
-  Cuts* cuts_;
+  SumJudge sums_;
+  std::vector<uint8_t> doubted_;
+  Format format_before_doubt_ = Format::kUnread;
+  bool all_read_ = false;
+  Skipped* skipped_;
   uint64_t foreign_packets_ = 0;
   uint16_t foreign_link_ = 0;
 };
@@ -189,7 +242,7 @@ class CaptureReader {
 // Several readers, merged by time.
 class Capture {
  public:
-  explicit Capture(size_t readers) : readers_(readers, CaptureReader(cuts_)) {
+  explicit Capture(size_t readers) : readers_(readers, CaptureReader(skipped_)) {
     for (CaptureReader& reader : readers_) {
       active_.push_back(&reader);
     }
@@ -198,7 +251,8 @@ class Capture {
   Capture& operator=(const Capture&) = delete;
 
   CaptureReader& reader(size_t index) { return readers_.at(index); }
-  const Cuts& cuts() const { return cuts_; }
+  const Cuts& cuts() const { return skipped_.cuts; }
+  const Skipped& skipped() const { return skipped_; }
   // The datagrams that pop() has counted.
   const Destinations<uint64_t>& destinations() const { return destinations_; }
 
@@ -267,7 +321,7 @@ class Capture {
     next_ = reader;  // it has had no input yet
   }
 
-  Cuts cuts_;
+  Skipped skipped_;
   std::vector<CaptureReader> readers_;
   CaptureReader* next_ = nullptr;
   Destinations<uint64_t> destinations_;

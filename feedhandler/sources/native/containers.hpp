@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <vector>
 
@@ -21,6 +22,7 @@ struct Record {
   size_t size = 0;
   bool is_packet = false;
   const char* fault = nullptr;
+  bool is_new_file = false;  // as where files were joined end to end; nothing was taken
 };
 
 struct ByteOrder {
@@ -45,17 +47,28 @@ struct ByteOrder {
   }
 };
 
+inline constexpr uint32_t kSectionMagic = 0x0a0d0d0a;
+inline constexpr uint32_t kOrderMagic = 0x1a2b3c4d;
+
 class Pcap {
  public:
   static constexpr size_t kFileHeader = 24;
   static constexpr size_t kPacketHeader = 16;
+
+  // Of 8 bytes. The version counts too, since a magic number alone is also a packet's time.
+  [[gnu::noinline]] static bool begins(const uint8_t* at) {
+    return std::ranges::any_of(std::array{ByteOrder{false}, ByteOrder{true}}, [&](auto order) {
+      return is_magic(order.word(at)) && order.half(at + 4) == 2 && order.half(at + 6) <= 4;
+    });
+  }
 
   // False if these kFileHeader bytes don't begin a pcap file.
   bool open(const uint8_t* header) {
     for (const bool swapped : {false, true}) {
       order_ = {swapped};
       const uint32_t magic = order_.word(header);
-      if (magic != kMicroMagic && magic != kNanoMagic) continue;
+      if (!is_magic(magic)) continue;
+      packet_header_ = magic == kModifiedMagic ? kPacketHeader + 8 : kPacketHeader;
       tick_ = magic == kNanoMagic ? 1 : 1000;
       link_ = static_cast<uint16_t>(order_.word(header + 20));  // the rest describes the FCS
       return true;
@@ -71,34 +84,56 @@ class Pcap {
     for (size_t ahead = 512; ahead <= 640; ahead += 64) {
       __builtin_prefetch(at + ahead);
     }
+    if (may_begin_a_file(at) && begins_a_file(at)) [[unlikely]]
+      return {.is_new_file = true};
     const uint32_t size = order_.word(at + 8);
     if (size > kLargestPacket) return {.fault = "a packet's length is damaged"};
-    if (input.size() < kPacketHeader + size) return {};
+    if (input.size() < packet_header_ + size) return {};
     packet.time = int64_t{order_.word(at)} * 1'000'000'000 + int64_t{order_.word(at + 4)} * tick_;
-    packet.bytes = {at + kPacketHeader, size};
+    packet.bytes = {at + packet_header_, size};
     packet.wire_size = order_.word(at + 12);
     packet.link = link_;
-    return {kPacketHeader + size, true};
+    return {packet_header_ + size, true};
   }
 
  private:
   static constexpr uint32_t kMicroMagic = 0xa1b2c3d4;
   static constexpr uint32_t kNanoMagic = 0xa1b23c4d;
+  static constexpr uint32_t kModifiedMagic = 0xa1b2cd34;  // Kuznetzov's, as some routers write
   static constexpr uint32_t kLargestPacket = 1 << 20;
 
+  static bool is_magic(uint32_t word) {
+    return word == kMicroMagic || word == kNanoMagic || word == kModifiedMagic;
+  }
+
+  [[gnu::always_inline]] static bool may_begin_a_file(const uint8_t* at) {
+    const uint32_t word = ByteOrder{}.word(at);
+    return word >> 16 == 0xa1b2 || (word & 0xffff) == 0xb2a1 || word == kSectionMagic;
+  }
+
+  [[gnu::noinline]] static bool begins_a_file(const uint8_t* at) {
+    if (big32(at) != kSectionMagic) return begins(at);
+    return big32(at + 8) == kOrderMagic || big32(at + 8) == __builtin_bswap32(kOrderMagic);
+  }
+
   ByteOrder order_;
+  size_t packet_header_ = kPacketHeader;
   int64_t tick_ = 1;
   uint16_t link_ = 0;
 };
 
 class Pcapng {
  public:
+  // Reads one section. `time` is that of the packet before it.
+  explicit Pcapng(int64_t time = 0) : time_(time) {}
+
   static bool begins(const uint8_t* at) { return big32(at) == kSection; }
 
   Record read(Bytes input, Packet& packet) {
     constexpr size_t kFraming = 12;  // the type, and the length before and after the body
     if (input.size() < kFraming) return {};
     const uint8_t* at = input.data();
+    if (Pcap::begins(at) || (begins(at) && in_section_)) return {.is_new_file = true};
     if (begins(at)) {
       order_.swapped = ByteOrder{}.word(at + 8) != kOrderMagic;
       if (order_.word(at + 8) != kOrderMagic) return {.fault = "a section's header is damaged"};
@@ -129,13 +164,12 @@ class Pcapng {
     kObsoletePacket = 2,
     kSimplePacket = 3,
     kEnhancedPacket = 6,
-    kSection = 0x0a0d0d0a,
+    kSection = kSectionMagic,
   };
   enum Option : uint16_t { kEndOfOptions = 0, kResolution = 9, kOffset = 14 };
 
   __extension__ using Wide = __int128;
 
-  static constexpr uint32_t kOrderMagic = 0x1a2b3c4d;
   static constexpr uint32_t kLargestBlock = 16 << 20;
   static constexpr size_t kMostInterfaces = 1 << 16;
   static constexpr int64_t kSecond = 1'000'000'000;
@@ -160,7 +194,7 @@ class Pcapng {
 
   const char* begin_section(Bytes body) {
     if (body.size() < 16) return kBadLength;
-    interfaces_.clear();
+    in_section_ = true;
     return order_.half(&body[4]) == 1 ? nullptr : "a section is not of pcapng version 1";
   }
 
@@ -222,8 +256,9 @@ class Pcapng {
   }
 
   ByteOrder order_;
+  bool in_section_ = false;
   std::vector<Interface> interfaces_;
-  int64_t time_ = 0;
+  int64_t time_;
 };
 
 }  // namespace sources

@@ -1,9 +1,12 @@
 """Capture files and recordings, read as ``decode`` reads them and then as ``replay`` does."""
 
+import bz2
 import gzip
+import lzma
 from contextlib import suppress
 from pathlib import Path
 
+import lz4.frame
 import zstandard
 
 from feedhandler import _core
@@ -22,7 +25,8 @@ def seeds():
     forms = list(capture_forms.every_form(day))
     yield from forms
     yield gzip.compress(forms[0], mtime=0)
-    yield zstandard.compress(forms[0])
+    for compress in (zstandard.compress, lz4.frame.compress, lzma.compress, bz2.compress):
+        yield compress(forms[0]) + compress(forms[1])
     yield b"".join(datagram.payload for datagram in day)
     with zstandard.open(_RECORDING) as recording:
         yield recording.read()

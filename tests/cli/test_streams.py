@@ -1,0 +1,99 @@
+"""Every command with a pipe for its capture, and with an output that can't be written."""
+
+import gzip
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+from click.testing import CliRunner
+
+from feedhandler.cli import main
+from feedhandler.simulator import TEMPLATES
+from tests.sources.packets import START, pcap
+from tests.sources.test_files import b3
+
+DAY = pcap([(START + number, b3(number)) for number in range(1, 6)], link=101)
+
+
+def invoke(*arguments, piped=None):
+    return CliRunner().invoke(main, list(map(str, arguments)), piped, catch_exceptions=False)
+
+
+@pytest.fixture
+def files(tmp_path):
+    (tmp_path / "day").write_bytes(DAY)
+    (tmp_path / "channels.xml").write_text(invoke("check", tmp_path / "day", "--draft").stdout)
+    return ["--channels", tmp_path / "channels.xml", "--templates", TEMPLATES]
+
+
+def fifo(path, content):
+    os.mkfifo(path)
+    threading.Thread(target=path.write_bytes, args=[content], daemon=True).start()
+    return path
+
+
+def test_replay_takes_a_pipe(tmp_path, files):
+    options = [*files, "--format", "json", "--until", "23:00"]
+    expected = invoke("replay", tmp_path / "day", *options)
+    assert expected.exit_code == 0
+    assert invoke("replay", "-", *options, piped=DAY).stdout == expected.stdout
+    assert invoke("replay", fifo(tmp_path / "pipe", DAY), *options).stdout == expected.stdout
+
+
+def test_export_says_why_it_takes_no_pipe(tmp_path, files):
+    reader, writer = os.pipe()
+    with open(reader), open(writer, "w"):
+        for pipe in ("-", f"/dev/fd/{reader}"):
+            result = invoke("export", pipe, *files, "--out", tmp_path / "out", piped=DAY)
+            assert (result.exit_code, "so it takes no pipe" in result.stderr) == (1, True)
+
+
+def test_check_says_what_a_pipe_costs(tmp_path):
+    result = invoke("check", "-", "--templates", TEMPLATES, piped=DAY)
+    assert "239.255.0.1" in result.stdout
+    assert "a pipe gives only one" in result.stdout
+    result = invoke("check", fifo(tmp_path / "pipe", DAY))
+    assert (result.exit_code, "feedhandler check -" in result.stderr) == (1, True)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("command", "redirection"),
+    [(each, ">/dev/full") for each in ("decode", "replay", "check", "--help")]
+    + [("decode", ">&-")],
+)
+def test_output_that_cannot_be_written_is_one_message(tmp_path, files, command, redirection):
+    options = {"decode": files[2:], "replay": files}.get(command, [])
+    arguments = [sys.executable, "-m", "feedhandler", command, tmp_path / "day", *options]
+    shell = ["sh", "-c", f'unset PYTHONUNBUFFERED; "$@" {redirection}', "sh"]
+    result = subprocess.run([*shell, *arguments], stderr=subprocess.PIPE, text=True, timeout=60)
+    [message] = [line for line in result.stderr.splitlines() if not line.startswith("WARNING")]
+    assert (result.returncode, message.startswith("Error: standard output")) == (1, True)
+
+
+def books_of(faults, capture, piped=None):
+    templates = faults.parent / "b3" / "templates" / "templates-PUMA-5.1.19.xml"
+    options = ["--channels", faults / "channels.xml", "--templates", templates, "--format", "json"]
+    result = invoke("replay", capture, *options, piped=piped)
+    return json.loads(result.stdout)["instruments"], result.stderr
+
+
+def test_a_day_in_lz4_in_erspan_and_joined_ends_as_the_plain_one(shared_data):
+    faults = shared_data / "faults"
+    expected = books_of(faults, faults / "monday.pcap.gz")
+    joined = b"".join(
+        gzip.decompress(each.read_bytes()) for each in sorted(faults.glob("halves/*"))
+    )
+    assert books_of(faults, "-", joined) == expected
+    assert books_of(faults, faults / "lz4") == expected
+    assert books_of(faults, faults / "erspan.pcap.gz") == expected
+
+
+def test_feed_b_serves_for_a_datagram_damaged_on_a(shared_data):
+    faults = shared_data / "faults"
+    books, log = books_of(faults, faults / "spec" / "bad-udp-checksum.pcap.gz")
+    assert ("4321" in str(books), "4193" in str(books)) == (True, False)
+    assert "packet 577: the UDP checksum is wrong" in log
