@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import redirect_stdout
 
 import pytest
 from click.testing import CliRunner
@@ -59,26 +60,39 @@ def test_check_says_what_a_pipe_costs(tmp_path):
     assert (result.exit_code, "feedhandler check -" in result.stderr) == (1, True)
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
-@pytest.mark.parametrize(
-    ("command", "redirection"),
-    [(each, ">/dev/full") for each in ("decode", "replay", "check", "--help")]
-    + [("decode", ">&-")],
-)
-def test_output_that_cannot_be_written_is_one_message(tmp_path, files, command, redirection):
+needs_full = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+
+
+@needs_full
+@pytest.mark.parametrize("command", ["decode", "replay", "check", "--help"])
+@pytest.mark.parametrize("closed", [False, True])
+def test_output_that_cannot_be_written_is_one_message(tmp_path, files, capsys, command, closed):
     options = {"decode": files[2:], "replay": files}.get(command, [])
-    arguments = [sys.executable, "-m", "feedhandler", command, tmp_path / "day", *options]
-    shell = ["sh", "-c", f'unset PYTHONUNBUFFERED; "$@" {redirection}', "sh"]
-    result = subprocess.run([*shell, *arguments], stderr=subprocess.PIPE, text=True, timeout=60)
-    [message] = [line for line in result.stderr.splitlines() if not line.startswith("WARNING")]
-    assert (result.returncode, message.startswith("Error: standard output")) == (1, True)
+    with (
+        open("/dev/full", "w") as full,
+        redirect_stdout(None if closed else full),
+        pytest.raises(SystemExit, match="1"),
+    ):
+        main(list(map(str, [command, tmp_path / "day", *options])))
+    [message] = [line for line in capsys.readouterr().err.splitlines() if "WARNING" not in line]
+    assert message.startswith("Error: standard output")
+
+
+@needs_full
+def test_nothing_more_is_said_at_exit(tmp_path, files):
+    command = [sys.executable, "-m", "feedhandler", "decode", tmp_path / "day", *files[2:]]
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    with open("/dev/full", "w") as full:
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, env=buffered)
+    [message] = result.stderr.splitlines()
+    assert (result.returncode, b"No space left on device" in message) == (1, True)
 
 
 def books_of(faults, capture, piped=None):
     templates = faults.parent / "b3" / "templates" / "templates-PUMA-5.1.19.xml"
     options = ["--channels", faults / "channels.xml", "--templates", templates, "--format", "json"]
     result = invoke("replay", capture, *options, piped=piped)
-    return json.loads(result.stdout)["instruments"], result.stderr
+    return [each["instruments"] for each in json.loads(result.stdout)["channels"]], result.stderr
 
 
 def test_a_day_in_lz4_in_erspan_and_joined_ends_as_the_plain_one(shared_data):
