@@ -142,6 +142,19 @@ def test_a_slot_left_half_written_is_a_stale_and_empty_book():
     assert (book.stale_reason, book.bids) == (fh.StaleReason.STOPPED, ())
 
 
+@pytest.mark.parametrize(
+    ("cause", "reason"), [(0, "BAD_UPDATE"), (14, "AUDIT"), (200, "BAD_UPDATE")]
+)
+def test_a_slots_exact_reason_is_used_if_it_is_known(cause, reason):
+    with Published().open_market() as story:
+        path = story.writer.path
+        patch(path, header_of(path).slots_offset + 24, bytes([fh.StaleReason.BAD_UPDATE]))
+        patch(path, header_of(path).slots_offset + 108, bytes([cause]))
+        feed = fh.attach(NAME)
+        story.beat()
+        assert feed.book("PETR4").stale_reason is fh.StaleReason[reason]
+
+
 def test_format_1_is_still_read():
     feed = fh.attach(FIXTURE)
     book = feed.book("PETR4")

@@ -47,6 +47,9 @@ class PublishedDay(Day):
         super()._check()
         self.writer.beat([self._driver.health()])
         assert outline(self.feed.books(), None) == outline(self.engine.books(), self.levels)
+        segment = self.feed._segment
+        for index in range(segment.instrument_count):  # released readers know no later reason
+            assert int.from_bytes(segment.slot(index)[16:20], "little") <= fh.StaleReason.STOPPED
 
 
 @pytest.mark.parametrize("seed", range(6))
