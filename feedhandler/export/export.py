@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from feedhandler.export.model import Options, Source, Unit, digest
 from feedhandler.export.plan import plan, stamp, survey
 from feedhandler.export.runners import Failure, Runner
 from feedhandler.export.work import export_unit
+from feedhandler.export.writers import column_names
 from feedhandler.sources.capture import LAST_PACKET_CUT
 from feedhandler.sources.files import expand
 
@@ -59,6 +60,7 @@ class Export:
                 self._fail(problem)
         for table in tables:
             self._folder.refuse_mixed(table, self._options, units)
+        self._options = replace(self._options, columns={t: self._columns(t) for t in tables})
         work = []
         for unit in sorted(units, key=lambda unit: unit.first):
             if wanted := [table for table in tables if not self._is_finished(table, unit)]:
@@ -66,6 +68,10 @@ class Export:
         self._report.skipped = len(units) - len(work)
         self._export(work)
         return self._report
+
+    def _columns(self, table: str) -> list[str]:
+        """A table keeps the columns that it began with, since readers need its files alike."""
+        return next(filter(None, map(column_names, self._folder.files(table, self._options))), [])
 
     def _find(self, captures: Iterable[Path]) -> list[str]:
         found: set[str] = set()

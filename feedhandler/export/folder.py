@@ -93,6 +93,12 @@ class Folder:
             for entry in self._of(table, unit.channel)
         )
 
+    def files(self, table: str, options: Options) -> Iterator[Path]:
+        """The table's files that were written with these options."""
+        for entry in itertools.chain.from_iterable(self._entries.values()):
+            if entry.table == table and entry.shape == options.shape(table):
+                yield from (self.root / file for file in entry.rows)
+
     def refuse_mixed(self, table: str, options: Options, units: Sequence[Unit]) -> None:
         """Files of two shapes in one table would be misread, or not read at all."""
         for entry in itertools.chain.from_iterable(self._entries.values()):

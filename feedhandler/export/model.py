@@ -1,7 +1,8 @@
 """What an export is asked for, and the units that it is cut into."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Final, Literal
 
@@ -34,6 +35,7 @@ class Options:
     format: Literal["parquet", "csv"] = "parquet"
     levels: int = 10
     prices: Prices = "float"
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of tables already begun
 
     def shape(self, table: str) -> str:
         """What all of a table's files must share to be read as one."""

@@ -73,13 +73,17 @@ def _write(name: str, table: Table, unit: Unit, options: Options, folder: Path) 
     writers: dict[date, Writer] = {}
     latest = None
 
+    def stored(piece: Table) -> Any:
+        rows, kept = storable(piece.to_arrow(options.prices)), options.columns.get(name)
+        return rows.select([each for each in rows.column_names if not kept or each in kept])
+
     def writer_for(day: date, schema: Any) -> Writer:
         if day not in writers:
             writers[day] = Writer(folder / f".{name}-{day}.tmp", name, schema, options)
         return writers[day]
 
     for batch in table.batches():
-        rows = storable(batch.to_arrow(options.prices))
+        rows = stored(batch)
         for day, part in _by_date(rows, _DATED_BY.get(name, "ts_recv"), unit):
             writer = writer_for(day, rows.schema)
             if latest and latest is not writer:
@@ -87,7 +91,7 @@ def _write(name: str, table: Table, unit: Unit, options: Options, folder: Path) 
             latest = writer
             writer.write(part)
     if not writers:  # readers need a file to learn the columns from
-        writer_for(date_of(unit.first), storable(table.to_arrow(options.prices)).schema)
+        writer_for(date_of(unit.first), stored(table).schema)
     for writer in writers.values():
         writer.close()
     return [Staged(name, str(day), str(one.path), one.rows) for day, one in writers.items()]

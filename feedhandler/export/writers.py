@@ -1,5 +1,6 @@
 """One file of a table, written a little at a time."""
 
+import csv
 import json
 import os
 from pathlib import Path
@@ -28,6 +29,17 @@ def storable(rows: Any) -> Any:
             for name, column in zip(rows.column_names, rows.columns, strict=True)
         }
     )
+
+
+def column_names(path: Path) -> list[str]:
+    """Those of an exported file, or none if it can't be read."""
+    try:
+        if path.suffix != ".csv":
+            return list(require("pyarrow.parquet").read_schema(str(path)).names)
+        with path.open(encoding="utf-8", newline="") as file:
+            return next(csv.reader(file), [])
+    except (OSError, ValueError, csv.Error):
+        return []
 
 
 class Writer:

@@ -180,6 +180,17 @@ def test_version_1_opens_and_is_added_to(tmp_path, out):
     assert trades_of(out) == before + [Decimal(trade[3]).scaleb(-9) for trade in added]
 
 
+def test_a_csv_table_keeps_the_columns_that_it_began_with(tmp_path, out):
+    simulate(tmp_path / "a.pcap")
+    export(out, tmp_path / "a.pcap", *TRADES, "--format", "csv")
+    first = out / parts(out)[0]
+    assert "trade_volume" in pandas.read_csv(first)
+    pandas.read_csv(first).drop(columns="trade_volume").to_csv(first, index=False)
+    simulate(tmp_path / "b.pcap", DAY)
+    export(out, tmp_path / "b.pcap", *TRADES, "--format", "csv")
+    assert list(pandas.read_csv(out / parts(out)[1])) == list(pandas.read_csv(first))
+
+
 def trades_of(out):
     return list(pandas.read_parquet(out / "trades").price)
 
