@@ -65,6 +65,9 @@ class Follower {
         instrument.status.session = Status::session_in(fields_);
         if (event.flags & kFlagSnapshot) state_stale = false;
         return;
+      case Action::kListing:
+        if (event.kind == 'D') delist();
+        return;
       case Action::kStale:
       case Action::kRecovered:
         return mark(static_cast<Staleness>(event.detail));
@@ -96,6 +99,12 @@ class Follower {
     entry.update = update;
     const Staleness misfit = instrument.book.apply(entry, fields_, scratch());
     if (misfit != Staleness::kNone) mark(misfit);
+  }
+
+  // §7.3. Nothing of it passes to an instrument that is later listed under the same id.
+  void delist() {
+    *this = Follower();
+    instrument.stale = Staleness::kStopped;
   }
 
   // Only a gap can leave a book proved whole while its state is not.

@@ -28,9 +28,17 @@ class Directory:
 
     def find(self, name: str | int, channel: str | int | None = None) -> Listed:
         """By symbol or security id, on ``channel`` or else on the first channel that has it."""
-        for one in self._matches(name):
-            if channel is None or channel_key(one.channel) == channel_key(channel):
-                return one
+        return self.find_all(name, channel)[0]
+
+    def find_all(self, name: str | int, channel: str | int | None = None) -> list[Listed]:
+        """All that have the name, which a past day may have given to several. Never none."""
+        found = [
+            one
+            for one in self._matches(name)
+            if channel is None or channel_key(one.channel) == channel_key(channel)
+        ]
+        if found:
+            return found
         where = "" if channel is None else f" on channel {channel}"
         raise UsageError(f"There is no instrument {name!r}{where}. {self._hint(name)}")
 
@@ -42,7 +50,7 @@ class Directory:
 
     def _hint(self, name: str | int) -> str:
         if elsewhere := self._matches(name):
-            return f"It is on: {', '.join(one.channel for one in elsewhere)}."
+            return f"It is on: {', '.join(dict.fromkeys(one.channel for one in elsewhere))}."
         symbols = [key for key in self._by_name if isinstance(key, str)]
         if not symbols:
             return "No instrument definition has been read, so no symbol is known."

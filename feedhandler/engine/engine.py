@@ -170,7 +170,10 @@ class Engine:
         found = self.core.definition(self.channels[listed.channel].index, listed.security_id)
         if found is None:
             return Instrument(listed.channel, listed.security_id)
-        message, index = found
+        return self.defined_by(listed, *found)
+
+    def defined_by(self, listed: Listed, message: bytes, index: int) -> Instrument:
+        """As the entry at ``index`` of a SecurityList has it."""
         with self._decoder_lock:
             fields = self._decoder.fields(message)
         return instrument_from(listed.channel, listed.security_id, fields, index)

@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from feedhandler.config.model import Channel
-from feedhandler.errors import DataError
+from feedhandler.errors import DataError, UsageError
 from feedhandler.export.folder import Folder
-from feedhandler.export.model import Options, Source, Unit, digest
+from feedhandler.export.model import Options, Source, Staged, Unit, digest
 from feedhandler.export.plan import plan, stamp, survey
 from feedhandler.export.runners import Failure, Runner
+from feedhandler.export.succession import earlier_captures, succession
 from feedhandler.export.work import export_unit
 from feedhandler.export.writers import column_names
 from feedhandler.sources.capture import LAST_PACKET_CUT
@@ -52,12 +53,12 @@ class Export:
 
     def run(self, captures: Iterable[Path], tables: Sequence[str]) -> Report:
         sources = self._survey(self._find(captures))
-        units = []
-        for channel in self._setups:
-            planned, problems = plan(sources, channel)
-            units += planned
-            for problem in problems:
-                self._fail(problem)
+        for source in sources:
+            for fault in source.faults:
+                # A killed tcpdump leaves that. It is worth its warning, but is no failure.
+                if LAST_PACKET_CUT not in fault:
+                    self._fail(fault)
+        units = [unit for channel in self._setups for unit in self._plan(sources, channel, tables)]
         for table in tables:
             self._folder.refuse_mixed(table, self._options, units)
         self._options = replace(self._options, columns={t: self._columns(t) for t in tables})
@@ -73,6 +74,31 @@ class Export:
         """A table keeps the columns that it began with, since readers need its files alike."""
         return next(filter(None, map(column_names, self._folder.files(table, self._options))), [])
 
+    def _plan(self, sources: list[Source], channel: str, tables: Sequence[str]) -> list[Unit]:
+        """Captures exported before are read with the new ones that join on to them, if they are
+        still there, so that a day exported file by file comes out as if exported at once.
+        """
+        units, problems = plan(sources, channel)
+        for problem in problems:
+            self._fail(problem)
+        given = {path for unit in units for path in unit.paths}
+        paths = {path for unit in units for path in earlier_captures(self._folder, tables, unit)}
+        runs = {None, *(source.run_id for source in sources)}
+        paths -= {source.path for source in sources}
+        if not paths:
+            return units
+        surveyed = self._survey(sorted(filter(self._is_unchanged, paths)))
+        earlier = [source for source in surveyed if source.run_id in runs]
+        units, _ = plan([*sources, *earlier], channel)
+        return [unit for unit in units if not given.isdisjoint(unit.paths)]
+
+    def _is_unchanged(self, path: str) -> bool:
+        known = self._folder.sources.get(path)
+        try:
+            return known is not None and (known.size, known.modified) == stamp(path)
+        except DataError:
+            return False
+
     def _find(self, captures: Iterable[Path]) -> list[str]:
         found: set[str] = set()
         for capture in captures:
@@ -87,7 +113,7 @@ class Export:
         for path in paths:
             known = self._folder.sources.get(path)
             try:
-                if known and (known.size, known.modified) == stamp(path):
+                if known and known.first and (known.size, known.modified) == stamp(path):
                     sources.append(known)
                 else:
                     unread.append(path)
@@ -101,11 +127,6 @@ class Export:
             else:
                 sources.append(outcome)
         self._folder.save_sources(sources)
-        for source in sources:
-            for fault in source.faults:
-                # A killed tcpdump leaves that. It is worth its warning, but is no failure.
-                if LAST_PACKET_CUT not in fault:
-                    self._fail(fault)
         return sources
 
     def _export(self, work: Sequence[tuple[Unit, list[str]]]) -> None:
@@ -116,21 +137,45 @@ class Export:
             if isinstance(outcome, Failure):
                 self._fail(f"{unit}: {outcome.reason}")
                 continue
-            for table in tables:
-                files = [file for file in outcome if file.table == table]
-                fingerprint = self._fingerprint(table, unit)
-                self._folder.publish(table, unit, fingerprint, self._options, files)
+            try:
+                published = sum(self._publish(table, unit, outcome) for table in tables)
+            except (DataError, UsageError) as error:
+                self._fail(f"{unit}: {error}")
+                continue
             self._report.exported += bool(outcome)
             self._report.empty += not outcome
-            rows = f"{sum(file.rows for file in outcome):,} rows" if outcome else "no data"
+            rows = f"{published:,} rows" if outcome else "no data"
             self._tell(f"[{done}/{len(work)}] {unit}: {rows}")
 
-    def _is_finished(self, table: str, unit: Unit) -> bool:
-        return self._folder.is_finished(table, unit, self._fingerprint(table, unit))
+    def _publish(self, table: str, unit: Unit, staged: Sequence[Staged]) -> int:
+        """Returns the number of rows."""
+        files = [file for file in staged if file.table == table]
+        fingerprint = self._fingerprint(unit, self._options.shape(table))
+        found = succession(self._folder, table, unit, self._fingerprint, self._options, files)
+        self._folder.publish(table, unit, fingerprint, self._options, found.files, found.superseded)
+        for old in found.superseded:
+            if rows := sum(old.rows.values()):
+                self._tell(f"Replaced {rows:,} rows from {old}, in {', '.join(old.rows)}")
+        for old, rows in found.overlapped:
+            cut = " A bar at the seam may count a trade in both." if table == "bars" else ""
+            logger.warning(
+                "%s: %s overlaps the export of %s, which stays, so %d rows are not repeated.%s "
+                "Export those captures together to join them.",
+                table,
+                unit,
+                old,
+                rows,
+                cut,
+            )
+        return sum(file.rows for file in found.files)
 
-    def _fingerprint(self, table: str, unit: Unit) -> str:
+    def _is_finished(self, table: str, unit: Unit) -> bool:
+        fingerprint = self._fingerprint(unit, self._options.shape(table))
+        return self._folder.is_finished(table, unit, fingerprint)
+
+    def _fingerprint(self, unit: Unit, shape: str) -> str:
         files = [(source.path, source.size, source.modified) for source in unit.sources]
-        return digest(files, self._setups[unit.channel], self._options.shape(table))
+        return digest(files, self._setups[unit.channel], shape)
 
     def _fail(self, problem: str) -> None:
         logger.error("%s", problem)

@@ -3,7 +3,6 @@
 import fcntl
 import itertools
 import json
-import logging
 import os
 import shutil
 import tempfile
@@ -18,8 +17,6 @@ from urllib.parse import quote
 from feedhandler.config.model import channel_key
 from feedhandler.errors import DataError, UsageError
 from feedhandler.export.model import SCHEMA_VERSION, Options, Source, Staged, Unit, digest
-
-logger = logging.getLogger(__name__)
 
 _MANIFEST = "_manifest"
 _STAGING = ".staging-"
@@ -48,8 +45,18 @@ class Entry:
     def shares_captures(self, unit: Unit) -> bool:
         return not set(self.captures).isdisjoint(unit.paths)
 
-    def overlaps(self, unit: Unit) -> bool:
-        return self.first <= unit.last and unit.first <= self.last
+    def overlaps(self, unit: Unit, margin: int = 0) -> bool:
+        return self.first - margin <= unit.last and unit.first <= self.last + margin
+
+    def part_of(self, unit: Unit) -> Unit | None:
+        """The unit's captures that have this entry's names and, together, its very times."""
+        part = Unit(unit.channel, tuple(one for one in unit.sources if one.path in self.captures))
+        whole = len(part.sources) == len(self.captures)
+        return part if whole and (part.first, part.last) == (self.first, self.last) else None
+
+    def __str__(self) -> str:
+        more = f" and {len(self.captures) - 1} more" if len(self.captures) > 1 else ""
+        return f"{self.captures[0]}{more}"
 
 
 def folder_name(channel: str) -> str:
@@ -83,7 +90,10 @@ class Folder:
         """Keeps the captures' times, so that a rerun need not read them to make its plan."""
         self.sources |= {source.path: source for source in sources}
         captures = [asdict(source) for source in self.sources.values()]
-        self._save("export.json", {"schema_version": SCHEMA_VERSION, "captures": captures})
+        self._save(
+            "export.json",
+            {"schema_version": SCHEMA_VERSION, "sound_times": True, "captures": captures},
+        )
 
     def is_finished(self, table: str, unit: Unit, fingerprint: str) -> bool:
         return any(
@@ -115,16 +125,22 @@ class Folder:
                     "channel, or choose another --out."
                 )
 
+    def entries(self, table: str, channel: str) -> list[Entry]:
+        return list(self._of(table, channel))
+
     def publish(
-        self, table: str, unit: Unit, fingerprint: str, options: Options, files: Sequence[Staged]
+        self,
+        table: str,
+        unit: Unit,
+        fingerprint: str,
+        options: Options,
+        files: Sequence[Staged],
+        superseded: Iterable[Entry],
     ) -> None:
         """Old rows go before new ones come: a kill in between leaves a gap, and never a repeat."""
         entries = self._of(table, unit.channel)
-        for old in list(entries):
-            if old.shares_captures(unit) or (files and old.rows and old.overlaps(unit)):
-                if old.rows and (old.first < unit.first or old.last > unit.last):
-                    logger.warning("%s: %s replaces an export of a longer time.", table, unit)
-                self._remove(old)
+        for old in superseded:
+            self._remove(old)
         places = {self._free_place(file, unit, options): file for file in files}
         rows = {place: file.rows for place, file in places.items()}
         shape = options.shape(table)
@@ -150,7 +166,11 @@ class Folder:
             )
         for fields in head["captures"]:
             tuples = {name: tuple(fields[name]) for name in ("run_channels", "faults")}
-            self.sources[fields["path"]] = Source(**fields | tuples)
+            source = Source(**fields | tuples)
+            # Without this mark the times may be wild, and the capture is read for them again.
+            self.sources[source.path] = (
+                source if head.get("sound_times") else replace(source, first=0)
+            )
 
     def _free_place(self, file: Staged, unit: Unit, options: Options) -> str:
         taken = {place for entry in self._of(file.table, unit.channel) for place in entry.rows}

@@ -45,7 +45,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Source:
-    """One capture file, with the times of its first and last packets."""
+    """One capture file, with its first and last sound time stamps. A ``first`` of 0 is unknown."""
 
     path: str
     size: int

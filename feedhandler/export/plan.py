@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from books.units import SECOND
-from feedhandler.config.model import Config, channel_key
-from feedhandler.engine.engine import NEVER, Engine
+from feedhandler import _core
+from feedhandler.config.model import channel_key
 from feedhandler.errors import DataError
 from feedhandler.export.model import Source, Unit, date_of
+from feedhandler.export.span import Hour, offset_of, sound_span
+from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
 from feedhandler.recording.format import Label
 from feedhandler.sources.capture import Capture
@@ -31,21 +33,22 @@ def stamp(path: str) -> tuple[int, int]:
 
 
 def survey(path: str, templates: str) -> Source:
-    """Reads a capture through. An engine with no channels keeps time and decodes nothing."""
+    """Reads a capture through, and decodes only a few messages of each hour."""
     size, modified = stamp(path)
-    core = Engine(Config(path, ()), load_templates(templates)).core
+    core = _core.Hours()
     label = None
-    last = 0
+    hours = []
     with Capture([path]) as capture:
-        capture.fill()
-        first = capture.next_time()
         while capture.fill():
             if note := capture.take_note():
-                last = max(last, note.time)
+                hours += [Hour(note.time, note.time)] if note.time > 0 else []
                 label = note.content if isinstance(note.content, Label) else label
             else:
-                core.run(capture.core, NEVER, NEVER, 0)
-    if not first:
+                core.read(capture.core)
+    decoder = MessageDecoder(load_templates(templates))
+    for first, last, datagrams, samples in core.rows():
+        hours.append(Hour(first, last, datagrams, offset_of(samples, decoder)))
+    if not hours:
         raise DataError(
             f"{path} has no datagram with a receive time, so it has no date. "
             "Export captures or recordings, and read bare frames with decode."
@@ -54,8 +57,7 @@ def survey(path: str, templates: str) -> Source:
         path,
         size,
         modified,
-        first,
-        max(first, last, core.now),
+        *sound_span(hours),
         label.run_id if label else None,
         tuple(channel.id for channel in label.channels) if label else (),
         tuple(capture.faults),

@@ -16,6 +16,7 @@ from feedhandler.engine.misfit import NothingForChannels
 from feedhandler.errors import DataError, UsageError
 from feedhandler.export.model import Options, Staged, Unit, date_of
 from feedhandler.export.writers import Writer, storable
+from feedhandler.research.columns import Array
 from feedhandler.research.day import Day
 from feedhandler.research.store import Store
 from feedhandler.research.table import Table
@@ -97,11 +98,23 @@ def _write(name: str, table: Table, unit: Unit, options: Options, folder: Path) 
     return [Staged(name, str(day), str(one.path), one.rows) for day, one in writers.items()]
 
 
+def _steady(times: Array, unit: Unit) -> Array:
+    """A wild stamp gives way to the last sound one before it, or else to the first after."""
+    sound = (times >= unit.first) & (times <= unit.last)
+    if not sound.any():
+        return np.clip(times, unit.first, unit.last)
+    places = np.where(sound, np.arange(len(times)), np.argmax(sound))
+    steady: Array = times[np.maximum.accumulate(places)]
+    return steady
+
+
 def _by_date(rows: Any, column: str | None, unit: Unit) -> Iterator[tuple[date, Any]]:
     if column is None:
         yield date_of(unit.first), rows
         return
     times = rows[column].cast("int64").fill_null(unit.first).to_numpy()
+    if column == "ts_recv":
+        times = _steady(times, unit)
     left = np.ones(len(rows), bool)
     while left.any():
         day = date_of(int(times[left].min()))

@@ -1,13 +1,17 @@
-"""One file of a table, written a little at a time."""
+"""One file of a table, written a little at a time, and read back."""
 
 import csv
 import json
 import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any
 
+from feedhandler.errors import DataError
 from feedhandler.export.model import SCHEMA_VERSION, Options
 from feedhandler.extras import require
+from feedhandler.research.columns import Array
 
 _ROW_GROUP_BYTES = 16 << 20
 # A spreadsheet skips leading blanks. A leading quote is doubled, so the change can be undone.
@@ -79,8 +83,66 @@ class Writer:
     def close(self) -> None:
         self.flush()
         self._file.close()
-        with self.path.open("rb") as file:
-            os.fsync(file.fileno())
+        _sync(self.path)
+
+
+def read_columns(path: Path, form: str, names: Sequence[str]) -> Any:
+    """Those of these columns that a written file has, as an Arrow table."""
+    arrow = require("pyarrow")
+    try:
+        if form == "parquet":
+            with require("pyarrow.parquet").ParquetFile(path) as file:
+                return file.read([name for name in names if name in file.schema_arrow.names])
+        found = [name for name in names if name in column_names(path)]
+        moment = arrow.timestamp("ns", "UTC")
+        types = {"ts_recv": moment, "ts_event": moment, "symbol": arrow.string()}
+        types |= {"stale": arrow.bool_(), "snapshot": arrow.bool_()}
+        return _read_csv(path, {name: types.get(name, arrow.uint64()) for name in found})
+    except arrow.ArrowException as error:
+        raise DataError(f"{path} is damaged ({error}). Delete it and export again.") from None
+
+
+def keep_rows(path: Path, form: str, kept: Array) -> None:
+    """Writes a file again, with only these of its rows."""
+    shorter = path.with_suffix(".shorter.tmp")
+    if form == "parquet":
+        parquet = require("pyarrow.parquet")
+        with (
+            parquet.ParquetFile(path) as file,
+            parquet.ParquetWriter(shorter, file.schema_arrow, compression="zstd") as writer,
+        ):
+            for group in map(file.read_row_group, range(file.num_row_groups)):
+                writer.write_table(group.filter(kept[: len(group)]))
+                kept = kept[len(group) :]
+    else:
+        with path.open("rb") as source, shorter.open("wb") as target:
+            target.writelines(compress(_records(source), chain([True], kept)))
+    _sync(shorter)
+    shorter.replace(path)
+
+
+def _records(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """A line of CSV that ends within quotes goes on."""
+    record = b""
+    for line in lines:
+        record += line
+        if record.count(b'"') % 2 == 0:
+            yield record
+            record = b""
+
+
+def _read_csv(path: Path, types: dict[str, Any]) -> Any:
+    reader = require("pyarrow.csv")
+    return reader.read_csv(
+        path,
+        parse_options=reader.ParseOptions(newlines_in_values=True),
+        convert_options=reader.ConvertOptions(column_types=types, include_columns=list(types)),
+    )
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
 
 
 def _for_csv(rows: Any) -> Any:

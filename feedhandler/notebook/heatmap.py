@@ -38,10 +38,11 @@ def heatmap(
     name = instrument.symbol or str(instrument.security_id)
     step = _step(span[1] - span[0], every)
     start, end = map(to_datetime, span)
-    chosen, channel = instrument.security_id, instrument.channel
+    chosen, channel = symbol, instrument.channel
     depth = day.depth(
         chosen, levels, every=f"{step // 1000}us", start=start, end=end, channel=channel
     ).to_numpy("fixed")
+    depth = _every_tick(depth, step)
     prices, sizes = _levels(depth, "px", levels), _levels(depth, "sz", levels)
     if (prices == NO_PRICE).all():
         raise UsageError(
@@ -80,6 +81,22 @@ def _step(length: int, every: str | float | timedelta | None) -> int:
             f"{_MOST_COLUMNS:,}. Give a longer interval, or a start and an end."
         )
     return step
+
+
+def _every_tick(depth: Array, step: int) -> Array:
+    """One row for each tick. While nothing was listed under the name, it is empty and stale."""
+    if not len(depth):
+        return depth
+    ticks = (depth["ts_recv"] - depth["ts_recv"][0]).astype(np.int64) // step
+    rows = np.zeros(ticks[-1] + 1, depth.dtype)
+    rows["ts_recv"] = depth["ts_recv"][0] + np.arange(len(rows)) * np.timedelta64(step, "ns")
+    rows["stale"] = True
+    for name in depth.dtype.names or ():
+        if "_px" in name:
+            rows[name] = NO_PRICE
+    stale_first = np.argsort(~depth["stale"], kind="stable")
+    rows[ticks[stale_first]] = depth[stale_first]
+    return rows
 
 
 def _local(moment: datetime) -> str:

@@ -72,9 +72,12 @@ class LiveLadder:
         if feed is None or not feed.alive:
             return False
         try:
-            self._book = feed.book(*self._instrument, timeout=0)
+            book = feed.book(*self._instrument, timeout=0)
         except FeedHandlerError:  # delisted, or the feed has failed
             return False
+        if self._book.symbol not in (book.symbol, None):  # the id is now another instrument's
+            return False
+        self._book = book
         return True
 
     def _draw(self, book: Book) -> None:

@@ -7,6 +7,7 @@ cancels come before its adds, so that no state in between is crossed either.
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
@@ -50,11 +51,13 @@ class Code(IntEnum):
 
 
 _ORDER_ACTIONS = [action.value for action in (Action.ADD, Action.MODIFY, Action.CANCEL)]
+_KIND = 0xFF  # of ``ev``
 _MAIN_STREAM = b"E"
 _NO_TRADE = Condition.LEG_TRADE | Condition.EXCHANGE_LAST
 _OFF_BOOK = Condition.CROSSED | Condition.RETAIL_LIQUIDITY | Condition.REQUEST_FOR_QUOTE
 _TIME, _STALE, _BID, _OFFER = 1, 4, 5, 8  # columns of DepthRows
 _PLACE = np.dtype([("step", "i8"), ("price", "i8")])
+_QUEUE = np.dtype([("side", "i8"), ("px", "f8"), ("step", "i8")])
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class _Versions:
     is_last: Array
     lost: Array  # the size that goes when the version ends
     rank: Array  # lower is nearer the front of its price's queue
+    implied: Array
 
     @property
     def sides(self) -> Array:
@@ -84,12 +88,13 @@ class _Versions:
 
 def to_hftbacktest(selection: Selection) -> Array:
     if len(selection.listed) != 1:
+        some = ", ".join(f"{one.symbol!r} ({one.security_id})" for one in selection.listed[:3])
         raise UsageError(
-            f"A backtest's array holds one instrument, and {len(selection.listed)} match. "
-            "Convert them one at a time."
+            f"A backtest's array holds one instrument, and {len(selection.listed)} match, such as "
+            f"{some}. Convert them one at a time, by symbol or by id."
         )
     (listed,) = selection.listed
-    events, steps, first = _read(selection)
+    events, steps, first, own = _read(selection)
     clears = (events["action"] == Action.CLEAR) & (events["side"] == Side.NONE)
     if np.any(events["detail"][clears]) or np.any(events["action"] == Action.LEVEL):
         raise UsageError(
@@ -102,19 +107,30 @@ def to_hftbacktest(selection: Selection) -> Array:
     applied = events["flags"] & Flag.STALE == 0
     shown = _valid_and_uncrossed(listed, events, steps)
     shown[:first] = False
+    shown &= own[np.append(np.diff(steps) != 0, True)]
     was_shown = np.append(False, shown[:-1])
     flowing = shown & was_shown
     flowing[steps[clears & applied]] = False
     wipes = np.flatnonzero((shown | was_shown) & ~flowing)
 
     versions = _versions(listed, events[applied], steps[applied], len(shown))
-    traded = _is_trade(events) & (steps >= first)
+    traded = _is_trade(events) & (steps >= first) & own
+    prints, fills = _trades_and_fills(events[traded], steps[traded], versions, flowing)
+    cancels, changes = _changes(versions, flowing)
+    implied_ids = versions.events["order_id"][versions.implied]
+    joined = changes[
+        (changes["ev"] & _KIND == Code.ADD) & ~np.isin(changes["order_id"], implied_ids)
+    ]
     rows: Array = np.concatenate(
         [
-            *_trades_and_fills(events[traded], steps[traded], versions, flowing),
+            _requeued(versions, fills[np.isin(fills["order_id"], implied_ids)], "right"),
+            prints,
+            fills,
             _rows(Code.CLEAR, wipes, np.zeros(len(wipes), EVENT)),
             _resting(versions, np.flatnonzero(shown & ~flowing)),
-            *_changes(versions, flowing),
+            cancels,
+            changes,
+            _requeued(versions, joined, "left"),
         ]
     )
     rows = rows[np.argsort(rows["local_ts"], kind="stable")]
@@ -127,14 +143,16 @@ def _name(listed: Listed) -> str:
     return f"{listed.symbol or listed.security_id!r} on channel {listed.channel}"
 
 
-def _read(selection: Selection) -> tuple[Events, Array, int]:
-    """The instrument's events until the end, each one's step, and the step of the start.
+def _read(selection: Selection) -> tuple[Events, Array, int, Array]:
+    """The instrument's events until the end, each one's step, the step of the start, and which of
+    the events are its own, and not those of another that had its id.
 
     ``ts_recv`` becomes the time when the event could first be known, which never steps back.
     """
     (listed,) = selection.listed
     channel = selection.store.number_of(listed.channel)
     parts, numbers = [np.empty(0, EVENT)], [np.empty(0, np.int64)]
+    moments = [np.empty(0, np.int64)]
     clock = count = 0
     for batch in selection.store.spool.batches():
         times = np.maximum.accumulate(np.maximum(batch["ts_recv"], clock))
@@ -144,21 +162,24 @@ def _read(selection: Selection) -> tuple[Events, Array, int]:
         parts.append(batch[mine])
         parts[-1]["ts_recv"] = times[mine]
         numbers.append((count + np.cumsum(last) - last)[mine])
+        moments.append(count + np.flatnonzero(mine))
         clock, count = int(times[-1]), count + len(batch)
         if clock >= selection.end:
             break
     events, messages = np.concatenate(parts), np.concatenate(numbers)
+    own = selection.store.identities.holds(listed, np.concatenate(moments))
     before = int(np.searchsorted(events["ts_recv"], selection.start))
     if before:
         if selection.start >= selection.end or selection.start > clock:
-            return events[:0], messages[:0], 0
+            return events[:0], messages[:0], 0, own[:0]
         # A message that changes nothing gives the opening book a step of its own.
         marker = np.zeros((), EVENT)
         marker["ts_recv"], marker["action"] = selection.start, Action.UNKNOWN.value
         marker["security_id"], marker["channel"] = listed.security_id, channel
         events, messages = np.insert(events, before, marker), np.insert(messages, before, -1)
+        own = np.insert(own, before, own[before - 1])
     steps = np.cumsum(np.diff(messages, prepend=messages[:1]) != 0)
-    return events, steps, int(steps[before]) if before else 0
+    return events, steps, int(steps[before]) if before else 0, own
 
 
 def _valid_and_uncrossed(listed: Listed, events: Events, steps: Array) -> Array:
@@ -217,6 +238,7 @@ def _versions(listed: Listed, events: Events, steps: Array, never: int) -> _Vers
         is_last=~goes_on[kept],
         lost=(orders["size"] - np.where(goes_on, after["size"], 0))[kept],
         rank=(births if orders["position"].any() else orders["order_id"])[kept],
+        implied=(events["conditions"][births] & Condition.IMPLIED != 0)[kept],
     )
 
 
@@ -226,7 +248,7 @@ def _resting(versions: _Versions, steps: Array) -> Array:
     counts = np.searchsorted(steps, versions.ends) - firsts
     which = np.repeat(np.arange(len(counts)), counts)
     at = steps[np.arange(len(which)) + np.repeat(firsts + counts - np.cumsum(counts), counts)]
-    queued = np.argsort(versions.rank[which], kind="stable")
+    queued = np.lexsort((versions.rank[which], versions.implied[which]))
     return versions.rows(Code.ADD, at[queued], which[queued])
 
 
@@ -240,6 +262,33 @@ def _changes(versions: _Versions, flowing: Array) -> tuple[Array, Array]:
         versions.rows(Code.CANCEL, versions.ends[gone], gone),
         versions.rows(codes, versions.begins[new], new),
     )
+
+
+def _requeued(versions: _Versions, causes: Array, when: Literal["left", "right"]) -> Array:
+    """§14: implied orders are last at their price, and hftbacktest queues by arrival.
+
+    So they are cancelled and added again at the price and step of each of the rows ``causes``:
+    with "left", those that rest after the step, and with "right", those that rested before it.
+    """
+    which = np.flatnonzero(versions.implied)
+    which = which[np.argsort(versions.rank[which], kind="stable")]
+    queues = np.unique(_queues(causes))
+    firsts, ends = (
+        np.searchsorted(queues, _queues(versions.rows(Code.ADD, steps[which], which)), when)
+        for steps in (versions.begins, versions.ends)
+    )
+    counts = ends - firsts
+    which = np.repeat(which, counts)
+    at = np.arange(len(which)) + np.repeat(firsts + counts - np.cumsum(counts), counts)
+    pairs = [versions.rows(code, queues["step"][at], which) for code in (Code.CANCEL, Code.ADD)]
+    return np.stack(pairs, axis=1).ravel()
+
+
+def _queues(rows: Array) -> Array:
+    queues = np.empty(len(rows), _QUEUE)
+    queues["side"] = rows["ev"] & (Code.BUY | Code.SELL)
+    queues["px"], queues["step"] = rows["px"], rows["local_ts"]
+    return queues
 
 
 def _is_trade(events: Events) -> Array:

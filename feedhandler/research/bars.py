@@ -80,7 +80,7 @@ def _merge(rows: Array) -> Array:
 
 
 def _may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
-    """Which bars overlap a span in which their instrument was stale."""
+    """Which bars overlap a span in which their instrument was stale, as it is past the end."""
     spans = stale_spans(selection)
     # Ranks in place of times, so that an instrument and a time fit in one sortable number.
     times = [
@@ -96,7 +96,9 @@ def _may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
     )
     begun = np.searchsorted(np.sort(span_start), bar_end, "left")
     over = np.searchsorted(np.sort(span_end), bar_start, "left")
-    return np.asarray(begun > over)
+    ends = [selection.store.trusted_until(one.channel) for one in selection.listed]
+    unheard = rows["start"] + interval > np.array(ends, np.int64)[rows["place"]]
+    return np.asarray((begun > over) | unheard)
 
 
 def _last_heard(store: Store, spans: Array) -> Array:

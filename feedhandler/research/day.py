@@ -42,7 +42,8 @@ class Day:
     """Captured market data. ``open`` makes one.
 
     ``symbols`` is a symbol, a security id, a pattern such as "WIN*", or several of these; None
-    means all. An instrument that is on several channels is taken once, from the first of them in
+    means all. A symbol or an id that was used again gives the rows of each instrument while it had
+    it. An instrument that is on several channels is taken once, from the first of them in
     the channel file, unless ``channel`` says which. ``start`` and ``end`` (exclusive) go by receive
     time; a time with no zone is São Paulo time, and one with no date is on the capture's first day.
     """
@@ -62,17 +63,20 @@ class Day:
 
     def instrument(self, symbol: str | int, channel: ChannelId = None) -> Instrument:
         """An instrument's last definition, with all its fields."""
-        return self._store.instrument(self._store.directory.find(symbol, channel))
+        identities = self._store.identities
+        return identities.instrument(identities.find(symbol, channel, self._store.spool.count))
 
     def book(self, symbol: str | int, at: When | int = None, *, channel: ChannelId = None) -> Book:
-        """The book at a time, or after the message with that number; by default, at the end."""
-        listed = self._store.directory.find(symbol, channel)
+        """The book at a time, or after the message with that number; by default, at the end.
+
+        It is that of the instrument that had the symbol or the id then. It is stale once that is
+        delisted, and from ``silence`` after the channel's last message.
+        """
         if at is None:
-            last = self._store.engine.book(listed)
-            return last or self._timeline.at_time(listed, NEVER)
+            return self._timeline.at_end(symbol, channel)
         if isinstance(at, str | datetime | time):
-            return self._timeline.at_time(listed, self._time(at))
-        return self._timeline.at_sequence(listed, int(at))
+            return self._timeline.at_time(symbol, channel, self._time(at))
+        return self._timeline.at_sequence(symbol, channel, int(at))
 
     def orders(
         self,

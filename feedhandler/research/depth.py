@@ -6,6 +6,7 @@ import numpy as np
 
 from feedhandler import _core
 from feedhandler.research.columns import Array, Column, Columns, Plain, Price, Times
+from feedhandler.research.identities import keys_of
 from feedhandler.research.store import Selection
 
 # As DepthRows::Column in books/native/depth.hpp.
@@ -18,16 +19,20 @@ def depth(
 ) -> Iterator[Columns]:
     """A row on every change or, with an ``interval`` in nanoseconds, at each multiple of it."""
     builder = _core.DepthRows(levels, interval, selection.start, selection.end)
-    for one in selection.listed:
-        builder.add_instrument(selection.store.number_of(one.channel), one.security_id)
+    for channel, security_id in keys_of(selection.listed):
+        builder.add_instrument(selection.store.number_of(channel), security_id)
     names = [f"_{level:02}" if suffixes else "" for level in range(levels)]
     yield _columns(selection, np.empty((0, builder.width), np.int64), names)
-    for events in selection.store.spool.batches():
+    for events, holders in selection.store.identities.pieces(selection.listed):
         while len(events) and not builder.done:
             taken, cells = builder.take(events.view(np.uint8), _CELLS_IN_A_BATCH // builder.width)
             events = events[taken:]
             if cells:
                 rows = np.frombuffer(cells, np.int64).reshape(-1, builder.width)
+                if holders is not None:
+                    places = holders[rows[:, _INSTRUMENT]]
+                    rows = rows[places >= 0]
+                    rows[:, _INSTRUMENT] = places[places >= 0]
                 yield _columns(selection, rows, names)
         if builder.done:
             return

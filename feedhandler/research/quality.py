@@ -15,9 +15,11 @@ from feedhandler.research.store import Selection, Store
 from feedhandler.research.table import Table
 
 _SPAN = np.dtype([(name, np.int64) for name in ("place", "channel", "start", "end", "reason")])
+_AUDIT_COUNTERS = ("checked", "wrong")
 _CHANNEL_COUNTERS = (
     *("messages", "gaps", "gaps_filled", "replayed", "lost", "sequence_resets", "channel_resets"),
     *("malformed", "unknown_templates", "misfits"),
+    *_AUDIT_COUNTERS,
 )
 _FEED_COUNTERS = ("datagrams", "messages", "first", "repeats", "missed")
 _GAPS_SHOWN = 10
@@ -109,8 +111,13 @@ class Quality:
         feeds, gaps, stale = self.feeds.to_numpy(), self.gaps.to_numpy(), self.stale.to_numpy()
         for row in self.channels.to_numpy():
             name = row["channel"]
-            counts = [f"{row[c]:,} {c.replace('_', ' ')}" for c in _CHANNEL_COUNTERS if row[c]]
+            counts = [
+                f"{row[c]:,} {c.replace('_', ' ')}"
+                for c in _CHANNEL_COUNTERS
+                if row[c] and c not in _AUDIT_COUNTERS
+            ]
             yield f"Channel {name}: {', '.join(counts) or 'no messages'}"
+            yield f"  Audit against snapshots: {row['checked']:,} checked, {row['wrong']:,} wrong"
             for feed in feeds[feeds["channel"] == name]:
                 yield (
                     f"  Feed {feed['feed']}: brought {feed['messages']:,} messages, "

@@ -7,8 +7,9 @@ import weakref
 from collections.abc import Iterator
 
 import numpy as np
+import numpy.typing as npt
 
-from books.events import EVENT, Events, Flag
+from books.events import EVENT, Action, Events, Flag
 from feedhandler.errors import UsageError
 
 MEMORY = 256 << 20
@@ -27,6 +28,7 @@ class Spool:
         self._file = tempfile.TemporaryFile(prefix="feedhandler-", buffering=0)  # noqa: SIM115
         self._close_file = weakref.finalize(self, self._file.close)
         self.first_time = self.count = self.largest_batch = 0
+        self._counts = [0]  # of the events before each batch
         self._starts = [0]  # in the file
         self._times = [0]  # before each batch, and after the last
 
@@ -42,6 +44,7 @@ class Spool:
         if not len(events):
             return
         self.count += len(events)
+        self._counts.append(self.count)
         self.largest_batch = max(self.largest_batch, len(events))
         if self.count <= self._room:
             self._hold(events)
@@ -69,8 +72,31 @@ class Spool:
 
     def batches(self, start: int = 0) -> Iterator[Events]:
         """From the first batch that reaches time ``start``."""
-        for number in range(max(bisect.bisect_left(self._times, start) - 1, 0), len(self)):
+        for number in range(self.first_batch(start), len(self)):
             yield self.batch(number)
+
+    def first_batch(self, start: int) -> int:
+        return max(bisect.bisect_left(self._times, start) - 1, 0)
+
+    def find(self, *actions: Action) -> tuple[npt.NDArray[np.int64], Events]:
+        """The events with these actions, which should be rare ones, after their moments."""
+        wanted = np.zeros(256, bool)
+        wanted[[ord(action.value) for action in actions]] = True
+        moments: list[npt.NDArray[np.int64]] = [np.empty(0, np.int64)]
+        found: list[Events] = [np.empty(0, EVENT)]
+        for before, events in zip(self._counts, self.batches(), strict=False):
+            places = np.flatnonzero(wanted[events["action"].view(np.uint8)])
+            moments.append(before + places)
+            found.append(events[places])
+        return np.concatenate(moments), np.concatenate(found)
+
+    def moment_of(self, batch: int, count: int) -> int:
+        """How many events come before that place."""
+        return self._counts[batch] + count
+
+    def place_at(self, moment: int) -> tuple[int, int]:
+        batch = min(bisect.bisect_right(self._counts, moment), len(self)) - 1
+        return batch, moment - self._counts[batch]
 
     def place_of(self, time: int) -> tuple[int, int]:
         """The batch, and how many of its events, that hold the whole messages known at ``time``."""

@@ -12,18 +12,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from books.events import EVENT, Action, Events, Flag, Side, StaleReason
-from books.instrument import Instrument, News
+from books.instrument import News
 from books.units import NO_PRICE, PRICE_EXPONENT, to_nanoseconds
 from feedhandler import _core
 from feedhandler.config.model import channel_key
-from feedhandler.engine.directory import Directory, Listed
+from feedhandler.engine.directory import Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.errors import UsageError
 from feedhandler.research.columns import Array, Labels, look_up
+from feedhandler.research.identities import Identities, keys_of, once_each
 from feedhandler.research.progress import reading
 from feedhandler.research.spool import MEMORY, Spool
 from feedhandler.sources.capture import Capture, PathLike
+from recovery.settings import nanoseconds
 
 Symbols: TypeAlias = str | int | Iterable[str | int] | None
 
@@ -40,6 +42,7 @@ class Store:
         self.spool = Spool(memory)
         self.news: list[News] = []
         self.runs: list[Engine] = []  # the engine as each run of a recording left it
+        self._began: list[int] = []
         with (
             ExitStack() as unless_read,
             Capture(paths) as capture,
@@ -56,34 +59,30 @@ class Store:
             unless_read.pop_all()
         self.news += engine.news
         self._notice_restart()
-        self._last_runs: dict[tuple[str, int], tuple[Listed, Engine]] = {}
-        for run in self.runs:
-            for one in run.read_directory(with_delisted=True).listed:
-                if one.symbol or (one.channel, one.security_id) not in self._last_runs:
-                    self._last_runs[one.channel, one.security_id] = one, run
-        order = list(engine.channels)
-        listed = (one for one, _ in self._last_runs.values())
-        self.directory = Directory(sorted(listed, key=lambda one: order.index(one.channel)))
-
-    def instrument(self, listed: Listed) -> Instrument:
-        """From the last run that had its definition."""
-        return self._last_runs[listed.channel, listed.security_id][1].instrument(listed)
+        self.identities = Identities(self.spool, list(zip(self._began, self.runs, strict=True)))
+        self.directory = self.identities.directory
 
     def find(self, *actions: Action) -> Events:
         """All the events with these actions, which should be rare ones."""
-        wanted = np.zeros(256, bool)
-        wanted[[ord(action.value) for action in actions]] = True
-        found = (each[wanted[each["action"].view(np.uint8)]] for each in self.spool.batches())
-        return np.concatenate([np.empty(0, EVENT), *found])
+        return self.spool.find(*actions)[1]
 
-    def received_news(self) -> Iterator[tuple[int, News]]:
-        """Each item, after the time at which it came."""
-        times: defaultdict[tuple[int, int], deque[int]] = defaultdict(deque)
-        for event in self.find(Action.NEWS):
-            times[int(event["channel"]), int(event["sequence"])].append(int(event["ts_recv"]))
+    def trusted_until(self, channel: str) -> int:
+        """When the channel would have been called silent, had the capture gone on with nothing."""
+        heard = self.engine.channels[channel].observe().last_progress or self.spool.last_time
+        return heard + nanoseconds(self.engine.settings.silence)
+
+    def received_news(self) -> Iterator[tuple[int, int, News]]:
+        """Each item, after the moment and the time at which it came."""
+        came: defaultdict[tuple[int, int], deque[tuple[int, int]]] = defaultdict(deque)
+        for moment, event in zip(*self.spool.find(Action.NEWS), strict=True):
+            key = int(event["channel"]), int(event["sequence"])
+            came[key].append((int(moment), int(event["ts_recv"])))
         for item in self.news:
-            found = times[self.number_of(item.channel), item.sequence]
-            yield found.popleft() if found else to_nanoseconds(item.time), item
+            found = came[self.number_of(item.channel), item.sequence]
+            moment, time = (
+                found.popleft() if found else (self.spool.count, to_nanoseconds(item.time))
+            )
+            yield moment, time, item
 
     @cached_property
     def busts(self) -> Events:
@@ -94,6 +93,7 @@ class Store:
             return
         if self.runs:
             self.spool.append(_stopped(self.runs[-1], self.spool.last_time + 1))
+        self._began.append(self.spool.count)
         self.runs.append(copy.copy(self.engine))  # shares the core, and keeps it past a restart
 
     def number_of(self, channel: str) -> int:
@@ -109,16 +109,13 @@ class Store:
         if symbols is not None:
             names = [symbols] if isinstance(symbols, str | int | np.integer) else symbols
             listed = [one for name in names for one in self._matching(name, listed, channel)]
-        first: dict[int, Listed] = {}
-        for one in listed:
-            first.setdefault(one.security_id, one)
-        return [first[security_id] for security_id in sorted(first)]
+        return sorted(once_each(listed), key=lambda one: one.security_id)
 
     def _matching(
         self, name: str | int, listed: list[Listed], channel: str | int | None
     ) -> list[Listed]:
         if not isinstance(name, str) or not set(name) & set("*?["):
-            return [self.directory.find(name, channel)]
+            return self.directory.find_all(name, channel)
         found = [one for one in listed if fnmatchcase((one.symbol or "").upper(), name.upper())]
         if not found:
             raise UsageError(f"No symbol matches {name!r}. See instruments().")
@@ -171,20 +168,28 @@ class Selection:
     ) -> Iterator[tuple[list[Array], Array]]:
         """Columns by offset and type, and places, whenever there are ``most`` rows."""
         picker = _core.Picker(b"".join(actions), self.start, self.end)
-        for one in self.listed:
-            picker.add_instrument(self.store.number_of(one.channel), one.security_id)
+        for channel, security_id in keys_of(self.listed):
+            picker.add_instrument(self.store.number_of(channel), security_id)
         spool = self.store.spool
         room = min(most + spool.largest_batch, spool.count)  # pages that stay unused cost nothing
-        batches = spool.batches(self.start)
+        pieces = self.store.identities.pieces(self.listed, self.start)
         while self.listed:
             columns = [np.empty(room, kind) for _, kind in layout]
             places, rows = np.empty(room, np.int32), 0
-            for events in batches:
+            for events, holders in pieces:
                 targets = [
                     (offset, kind.itemsize, column[rows:].view(np.uint8))
                     for (offset, kind), column in zip(layout, columns, strict=True)
                 ]
-                rows += picker.take(events.view(np.uint8), places[rows:], targets)
+                taken = picker.take(events.view(np.uint8), places[rows:], targets)
+                if holders is not None:
+                    new = slice(rows, rows + taken)
+                    places[new] = holders[places[new]]
+                    kept = places[new] >= 0
+                    taken = int(kept.sum())
+                    for column in (*columns, places):
+                        column[rows : rows + taken] = column[new][kept]
+                rows += taken
                 if rows >= most:
                     break
             if not rows:

@@ -1,11 +1,12 @@
 """An instrument's book at any point of a day."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from books.book import Book
-from books.events import Flag
+from books.events import Flag, StaleReason
 from feedhandler import _core
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.views import book_from
@@ -25,28 +26,53 @@ class Timeline:
         self._checkpoints = lru_cache(_INSTRUMENTS_KEPT)(lambda listed: [_core.Follower()])
         self._highest: dict[int, list[int]] = {}
 
-    def at_time(self, listed: Listed, time: int) -> Book:
-        return self._book(listed, *self._store.spool.place_of(time))
+    def at_end(self, name: str | int, channel: str | int | None) -> Book:
+        end = self._store.spool.count
+        listed = self._store.identities.find(name, channel, end)
+        last = self._store.engine.book(listed)
+        if last and last.symbol in (listed.symbol, None):
+            return last
+        return self._at(name, channel, end)
 
-    def at_sequence(self, listed: Listed, sequence: int) -> Book:
+    def at_time(self, name: str | int, channel: str | int | None, time: int) -> Book:
+        spool = self._store.spool
+        book = self._at(name, channel, spool.moment_of(*spool.place_of(time)))
+        if book.stale or time < self._store.trusted_until(book.channel):
+            return book
+        return replace(book, stale_reason=StaleReason.SILENCE, state_stale=True)
+
+    def at_sequence(self, name: str | int, channel: str | int | None, sequence: int) -> Book:
         """After that message. If the numbers began again, the first time that they reached it."""
-        number = self._store.number_of(listed.channel)
+        channel = self._store.directory.find(name, channel).channel
+        return self._at(name, channel, self._moment_after(channel, sequence))
+
+    def _at(self, name: str | int, channel: str | int | None, moment: int) -> Book:
+        identities = self._store.identities
+        listed = identities.find(name, channel, moment)
+        held = identities.last_held(listed, moment)
+        book = self._book(listed, *self._store.spool.place_at(held))
+        if not held or identities.holder((listed.channel, listed.security_id), moment) == listed:
+            return book
+        return replace(book, stale_reason=StaleReason.STOPPED, state_stale=True)
+
+    def _moment_after(self, channel: str, sequence: int) -> int:
+        spool, number = self._store.spool, self._store.number_of(channel)
         for batch, highest in enumerate(self._highest_of(number)):
             if highest < sequence:
                 continue
-            events = self._store.spool.batch(batch)
+            events = spool.batch(batch)
             numbers = np.where(events["channel"] == number, events["sequence"].astype(np.int64), -1)
             first = int(np.argmax(numbers >= sequence))
             if numbers[first] > sequence:
-                return self._book(listed, batch, first)
+                return spool.moment_of(batch, first)
             ends = np.flatnonzero(events["flags"][first:] & Flag.LAST)
-            return self._book(listed, batch, first + int(ends[0]) + 1)
-        last = self._store.engine.channels[listed.channel].health().last_seq
+            return spool.moment_of(batch, first + int(ends[0]) + 1)
+        last = self._store.engine.channels[channel].health().last_seq
         if sequence > last:
             raise UsageError(
-                f"Channel {listed.channel} never reaches message {sequence}. It ends at {last}."
+                f"Channel {channel} never reaches message {sequence}. It ends at {last}."
             )
-        return self.at_time(listed, self._store.spool.last_time)
+        return spool.count
 
     def _highest_of(self, number: int) -> list[int]:
         """The channel's highest message number in each batch, or -1."""

@@ -74,7 +74,7 @@ def test_files_of_streams_and_hours_are_read_together_and_split_at_midnight(tmp_
 def test_a_rerun_does_only_what_changed(tmp_path, out):
     first, second = tmp_path / "a.pcap", tmp_path / "b.pcap"
     truth = simulate(first)
-    simulate(second, DAY)
+    truth += simulate(second, DAY)
     export(out, first, *TRADES)
     kept = out / parts(out)[0]
     inode = kept.stat().st_ino
@@ -85,7 +85,6 @@ def test_a_rerun_does_only_what_changed(tmp_path, out):
     assert "1 exported, 1 already" in export(out, tmp_path, *TRADES)
     assert kept.stat().st_ino == inode
     assert trades(out) == sorted(truth)
-    assert not (out / "trades/date=2026-11-17").exists()
 
     kept.unlink()
     assert "1 exported, 1 already" in export(out, tmp_path, *TRADES)

@@ -5,6 +5,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "feedhandler/engine/native/pump.hpp"
+#include "feedhandler/export/native/hours.hpp"
 #include "feedhandler/native/module.hpp"
 
 namespace engine {
@@ -99,6 +100,28 @@ nb::object definition(Engine& engine, size_t index, uint64_t security_id) {
   return nb::make_tuple(bytes_of(*found.message), found.index);
 }
 
+nb::list renames(Engine& engine, size_t index) {
+  nb::list result;
+  for (const auto& one :
+       locked(engine, [&] { return engine.channels().at(index).renames.formers(); })) {
+    result.append(nb::make_tuple(one.security_id, one.ts_recv, one.sequence, bytes_of(one.symbol),
+                                 bytes_of(*one.definition.message), one.definition.index));
+  }
+  return result;
+}
+
+nb::list rows_of(const Hours& self) {
+  nb::list result;
+  for (const auto& [number, hour] : self.hours) {
+    nb::list samples;
+    for (const auto& [time, message] : hour.samples) {
+      samples.append(nb::make_tuple(time, bytes_of(message)));
+    }
+    result.append(nb::make_tuple(hour.first, hour.last, hour.datagrams, samples));
+  }
+  return result;
+}
+
 nb::list take_notices(Engine& engine) {
   nb::list result;
   for (const Notice& notice : locked(engine, [&] { return engine.notices.take(); })) {
@@ -185,7 +208,13 @@ void bind(nb::module_& module) {
       .def("directory", &directory)
       .def("copy_instrument", &copy_instrument)
       .def("definition", &definition)
+      .def("renames", &renames)
       .def("take_notices", &take_notices);
+
+  nb::class_<Hours>(module, "Hours")
+      .def(nb::init<>())
+      .def("read", &Hours::read)
+      .def("rows", &rows_of);
 
   nb::class_<Pump>(module, "Pump")
       .def(nb::init<std::shared_ptr<Engine>, std::shared_ptr<sources::Receiver>, bool>())

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "feedhandler/engine/native/intake.hpp"
+#include "feedhandler/engine/native/renames.hpp"
 #include "recovery/native/listings.hpp"
 #include "recovery/native/sequencer.hpp"
 
@@ -38,6 +39,7 @@ class Channel {
   recovery::Sequencer sequencer;
   recovery::Keeper keeper;
   ChannelCounters counters;
+  Renames renames;
 
   uint16_t number() const { return number_; }
   bool started() const { return started_; }
@@ -315,7 +317,8 @@ class Channel {
       case books::MessageType::kSequenceReset:
         return restart(message.time, before_next());
       case books::MessageType::kSecurityList:
-        return listings_.from_increment(message, bytes);
+        return renames.watch(message, keeper.roster, log_,
+                             [&] { listings_.from_increment(message, bytes); });
       case books::MessageType::kStatus: {
         const books::Entry& status = message.entries.front();
         if (status.security_id != 0) return keeper.apply(status, message.details);
@@ -367,7 +370,8 @@ class Channel {
     if (message->type == books::MessageType::kSnapshot) {
       snapshots_.receive(*message);
     } else if (message->type == books::MessageType::kSecurityList) {
-      listings_.from_loop(*message, bytes, loop.began);
+      renames.watch(*message, keeper.roster, log_,
+                    [&] { listings_.from_loop(*message, bytes, loop.began); });
     } else if (message->type == books::MessageType::kSequenceReset) {
       loop.chunks.clear();
       loop.wrapped = true;

@@ -1,0 +1,93 @@
+"""Decides what a unit's new rows replace. Whatever they don't supersede stays as it is."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from books.units import SECOND
+from feedhandler.errors import UsageError
+from feedhandler.export.folder import Entry, Folder
+from feedhandler.export.model import Options, Staged, Unit
+from feedhandler.export.overlap import SKEW, Rows, without
+
+_SEAM = SECOND
+_UNNUMBERED = ("bars", "instruments")  # their rows have no message number and no receive time
+
+
+@dataclass
+class Succession:
+    files: list[Staged]  # without the rows that earlier exports go on holding
+    superseded: list[Entry] = field(default_factory=list)
+    overlapped: list[tuple[Entry, int]] = field(default_factory=list)  # with how many they hold
+
+
+def succession(
+    folder: Folder,
+    table: str,
+    unit: Unit,
+    fingerprint: Callable[[Unit, str], str],
+    options: Options,
+    files: list[Staged],
+) -> Succession:
+    """``fingerprint`` gives that of a unit's table in a shape."""
+    result = Succession(files)
+    new = cache(lambda: Rows(table, [Path(file.path) for file in files], options.format))
+    repeated = np.zeros(sum(file.rows for file in files), bool)
+    for old in folder.entries(table, unit.channel):
+        related = old.shares_captures(unit) or old.overlaps(unit)
+        has_rows = any(rows and (folder.root / file).exists() for file, rows in old.rows.items())
+        part = old.part_of(unit)
+        unchanged = old.fingerprint == fingerprint(part or unit, old.shape)
+        if unchanged or (part and not has_rows):
+            result.superseded.append(old)
+        elif not has_rows:
+            if files and related and _is_within(old, unit):
+                result.superseded.append(old)
+        elif files and (old.overlaps(unit, SKEW) or (related and table not in _UNNUMBERED)):
+            paths = [folder.root / file for file in old.rows]
+            overlap = new().overlap(
+                Rows(table, paths, paths[0].suffix[1:]), (unit.first, unit.last)
+            )
+            # The same captures with other settings may rightly give other rows.
+            redone = part and table != "instruments" and overlap.repeated.any()
+            if redone or (
+                overlap.superseded and (table not in _UNNUMBERED or _is_within(old, unit))
+            ):
+                result.superseded.append(old)
+            elif overlap.repeated.any() or (table == "bars" and old.overlaps(unit)):
+                result.overlapped.append((old, int(overlap.repeated.sum())))
+                repeated |= overlap.repeated
+        if files and related and old not in result.superseded:
+            if has_rows:
+                _refuse_other_shape(folder, old, options)
+            elif old.shape != options.shape(table):
+                result.superseded.append(old)
+    result.files = list(without(files, repeated, options.format))
+    return result
+
+
+def _is_within(old: Entry, unit: Unit) -> bool:
+    """One end of an earlier export may be a wild stamp, if the other shows the same captures."""
+    same = set(old.captures) <= set(unit.paths) and (
+        old.first == unit.first or old.last == unit.last
+    )
+    return same or unit.first <= old.first <= old.last <= unit.last
+
+
+def _refuse_other_shape(folder: Folder, old: Entry, options: Options) -> None:
+    if old.shape != options.shape(old.table):
+        raise UsageError(
+            f"{folder.root / next(iter(old.rows))} was written with {old.shape}, and has rows "
+            "that these captures don't. Use those options, or choose another --out."
+        )
+
+
+def earlier_captures(folder: Folder, tables: Sequence[str], unit: Unit) -> set[str]:
+    """Those of the exports that the unit overlaps or follows on from, with no pause."""
+    entries = (old for table in tables for old in folder.entries(table, unit.channel))
+    return {
+        path for old in entries if old.rows and old.overlaps(unit, _SEAM) for path in old.captures
+    }
