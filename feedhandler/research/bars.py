@@ -9,10 +9,10 @@ from books.events import Action, Condition, Events, Flag
 from books.statistics import ELECTRONIC
 from books.units import NO_PRICE
 from feedhandler.engine.engine import NEVER
+from feedhandler.research.busts import busted
 from feedhandler.research.columns import Array, Columns, Plain, Price, Times
 from feedhandler.research.quality import stale_spans
 from feedhandler.research.store import Selection, Store
-from feedhandler.research.tables import busted
 
 _NUMBERS = ("start", "place", "first", "last", "open", "high", "low", "close", "volume", "trades")
 _BAR = np.dtype([*((name, np.int64) for name in _NUMBERS), ("stale", bool)])
@@ -51,7 +51,7 @@ def _one_each(selection: Selection, trades: Events, places: Array, interval: int
     counts = (trades["stream"] == ELECTRONIC.encode()) & (trades["price"] != NO_PRICE)
     counts &= trades["conditions"] & Condition.LEG_TRADE.value == 0
     counts &= (times >= selection.start) & (times < selection.end)
-    counts &= ~busted(trades, selection.store.busts)
+    counts &= ~busted(trades, selection.store.undone)
     rows = np.empty(len(trades), _BAR)
     rows["start"], rows["place"] = times - times % interval, places
     rows["first"] = rows["last"] = times

@@ -20,6 +20,7 @@ from feedhandler.engine.directory import Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.errors import UsageError
+from feedhandler.research.busts import undone_trades
 from feedhandler.research.columns import Array, Labels, look_up
 from feedhandler.research.identities import Identities, keys_of, once_each
 from feedhandler.research.progress import reading
@@ -85,8 +86,8 @@ class Store:
             yield moment, time, item
 
     @cached_property
-    def busts(self) -> Events:
-        return self.find(Action.BUST)
+    def undone(self) -> Events:
+        return undone_trades(self.spool, self.find(Action.BUST))
 
     def _notice_restart(self) -> None:
         if self.runs and self.runs[-1].core is self.engine.core:

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from books.events import AGE_IN_FIELD, Action, Events, Flag, Side
-from books.units import SECOND
 from feedhandler.fast.tags import EntryType, Tag, TradingStatus
+from feedhandler.research.busts import busted
 from feedhandler.research.columns import (
     Array,
     Column,
@@ -36,8 +36,6 @@ _ORDER_KINDS = [kind.encode() for kind in (EntryType.BID, EntryType.OFFER)]
 _SIDES = {side.value: side.name.lower() for side in (Side.BID, Side.OFFER)}
 STREAMS = {letter.encode(): letter for letter in string.ascii_uppercase}
 _REGULAR_SESSION = 1
-_DAY = 86_400 * SECOND
-_SAO_PAULO_MIDNIGHT = 3 * 3600 * SECOND  # to within an hour, in the years of summer time
 
 
 def common(selection: Selection, events: Fields, places: Array) -> dict[str, Column]:
@@ -109,7 +107,7 @@ def trades(selection: Selection) -> Iterator[Columns]:
             "seller": unless_zero(events["seller"]),
             "conditions": Plain(events["conditions"]),
             "stream": letters(events["stream"], STREAMS),
-            "bust": Plain(busted(events, selection.store.busts)),
+            "bust": Plain(busted(events, selection.store.undone)),
             "session": tagged.whole(Tag.TRADING_SESSION_ID),
             "inserted": Times(tagged.inserted()),
             "trade_volume": tagged.whole(Tag.TRADE_VOLUME),
@@ -123,23 +121,6 @@ def trades(selection: Selection) -> Iterator[Columns]:
             "expire_date": tagged.date(Tag.EXPIRE_DATE),
             "grace_date": tagged.date(Tag.BTB_GRACE_DATE),
         }
-
-
-def busted(trades: Events, busts: Events) -> Array:
-    """Which of these trades were undone."""
-    found: Array = np.isin(trades["order_id"], busts["order_id"]) & (trades["order_id"] != 0)
-    if found.any():
-        found[found] = np.isin(_trade_keys(trades[found]), _trade_keys(busts))
-    return found
-
-
-def _trade_keys(events: Events) -> Array:
-    """A trade's id is unique only within its instrument, stream and trading date."""
-    date = (events["ts_recv"] - _SAO_PAULO_MIDNIGHT) // _DAY
-    parts = events["security_id"], events["order_id"], events["stream"].view(np.uint8), date
-    keys = np.column_stack([part.astype(np.uint64) for part in parts])
-    joined: Array = keys.view(f"V{keys.itemsize * len(parts)}").ravel()
-    return joined
 
 
 def states(selection: Selection) -> Iterator[Columns]:

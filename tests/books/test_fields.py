@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 import feedhandler as fh
@@ -155,3 +156,27 @@ def test_volatility_and_currency_are_in_the_table(story):
         (None, None, None, "BRL"),
     ]
     assert day.book(PETR4, at=story.sequence).statistics == story.book().statistics
+
+
+def test_tables_match_a_bust_by_date_and_id(story):
+    story.update(
+        *(trade("10", 1, n, **EARLIER) for n in (1, 2, 3, 4)), trade("10", 1, 5, **LAST_YEAR)
+    )
+    dates = {1: {"md_insert_date": 20260227}, 2: LAST_YEAR, 3: EARLIER, 4: {}, 5: LAST_YEAR}
+    story.update(*(trade("10", 1, n, DELETE, **dated) for n, dated in dates.items()))
+    day = story.day()
+    assert day.trades().to_numpy()["bust"].tolist() == [False, False, True, True, True]
+    assert day.bars().to_numpy()["trades"].tolist() == [2]
+
+
+def test_the_captured_faults_are_mended(shared_data):
+    def opened(name):
+        faults, templates = shared_data / "faults", shared_data / "b3" / "templates"
+        capture = faults / "spec" / f"{name}.pcap.gz"
+        return fh.open(capture, faults / "channels.xml", templates / "templates-PUMA-5.1.19.xml")
+
+    assert opened("instrument-changes-group").book("TEST1").status == 2
+    assert opened("closing-call-ends").book("TEST1").theoretical_open is None
+    day = opened("bust-of-an-earlier-day")
+    assert day.book("TEST1").last_trade.price == 77
+    assert not np.any(day.trades().to_numpy()["bust"])
