@@ -72,7 +72,8 @@ class Export:
 
     def _columns(self, table: str) -> list[str]:
         """A table keeps the columns that it began with, since readers need its files alike."""
-        return next(filter(None, map(column_names, self._folder.files(table, self._options))), [])
+        files = self._folder.files(table, self._options)
+        return next(filter(None, (column_names(file, self._options.format) for file in files)), [])
 
     def _plan(self, sources: list[Source], channel: str, tables: Sequence[str]) -> list[Unit]:
         """Captures exported before are read with the new ones that join on to them, if they are

@@ -35,10 +35,10 @@ def storable(rows: Any) -> Any:
     )
 
 
-def column_names(path: Path) -> list[str]:
+def column_names(path: Path, form: str) -> list[str]:
     """Those of an exported file, or none if it can't be read."""
     try:
-        if path.suffix != ".csv":
+        if form != "csv":
             return list(require("pyarrow.parquet").read_schema(str(path)).names)
         with path.open(encoding="utf-8", newline="") as file:
             return next(csv.reader(file), [])
@@ -93,7 +93,7 @@ def read_columns(path: Path, form: str, names: Sequence[str]) -> Any:
         if form == "parquet":
             with require("pyarrow.parquet").ParquetFile(path) as file:
                 return file.read([name for name in names if name in file.schema_arrow.names])
-        found = [name for name in names if name in column_names(path)]
+        found = [name for name in names if name in column_names(path, form)]
         moment = arrow.timestamp("ns", "UTC")
         types = {"ts_recv": moment, "ts_event": moment, "symbol": arrow.string()}
         types |= {"stale": arrow.bool_(), "snapshot": arrow.bool_()}
