@@ -47,6 +47,7 @@ class ReplayerClient:
         self._phase = _Phase.WAITING
         self._due: int | None = 0  # when to connect, to give up connecting, or to return to A
         self._since = 0
+        self._wall_lead = 0
         self._session: Session | None = None
         self._requests: Requests | None = None
         self._io: list[Io] = []
@@ -80,6 +81,12 @@ class ReplayerClient:
         times = [part.deadline for part in (self._session, self._requests) if part]
         return min((time for time in (self._due, *times) if time is not None), default=None)
 
+    def set_wall_lead(self, lead: int) -> None:
+        """How far the wall clock, which SendingTime must follow, is ahead of ``now``."""
+        self._wall_lead = lead
+        if self._session:
+            self._session.wall_lead = lead
+
     def tick(self, now: int) -> None:
         if self._due is not None and now >= self._due:
             if self._phase is _Phase.WAITING:
@@ -108,7 +115,7 @@ class ReplayerClient:
             timeout=nanoseconds(self._settings.logon_timeout),
             message_bytes=self._settings.fix_message_bytes,
         )
-        self._session = Session(terms, now)
+        self._session = Session(terms, now, self._wall_lead)
         self._enter(_Phase.LOGGING_ON)
         self._settle(now)
 

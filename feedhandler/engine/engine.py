@@ -13,7 +13,7 @@ import numpy as np
 from books.book import Book
 from books.events import EVENT, Events
 from books.instrument import Instrument, News
-from books.units import to_datetime
+from books.units import SECOND, to_datetime
 from feedhandler import _core
 from feedhandler.config import Channel, Config, Connection, ReplayerKind
 from feedhandler.engine.channel import ChannelDriver
@@ -79,6 +79,9 @@ class Engine:
         self._decoder = MessageDecoder(self._templates, limits)
         decoder = build_decoder(self._templates, limits)
         self.core = _core.Engine(decoder, nanoseconds(settings.reorder_wait))
+        waits = settings.reorder_wait, settings.feed_wait, settings.replay_wait
+        gap_wait = max(waits if self.replayer else waits[:2])
+        self.core.set_expiry(nanoseconds(gap_wait), nanoseconds(settings.silence))
         numbered = zip(channel_numbers(self.config.channels), self.config.channels, strict=True)
         self.channels = {
             channel.id: ChannelDriver(
@@ -120,6 +123,7 @@ class Engine:
             if not self._take_results():  # a request can fail at once
                 break
         self._read_notices()
+        self._tell_of_upsets()
 
     def advance(self, now: int) -> None:
         """Moves the time on, stopping at each deadline on the way."""
@@ -185,6 +189,21 @@ class Engine:
                 if channel.appl_id == result.appl_id:
                     channel.take(result)
         return bool(results)
+
+    def _tell_of_upsets(self) -> None:
+        step, gaps, silences = self.core.take_upsets()
+        if step:
+            logger.warning(
+                "The host's clock was stepped by %+.3f s. Waits are not affected, and receive "
+                "times will close in on the new time gradually.",
+                step / SECOND,
+            )
+        if gaps or silences:
+            logger.warning(
+                "Recovery was held up, as by a blocked log or a thread that kept the GIL. "
+                "Gaps given up meanwhile: %d. Silences marked: %d.",
+                *(gaps, silences),
+            )
 
     def _read_notices(self) -> None:
         for kind, index, time, file, packet, count, number, text in self.core.take_notices():

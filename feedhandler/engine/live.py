@@ -64,6 +64,8 @@ class Live:
             engine.attend()
             with threads_pinned_to(cpu):
                 self._pump = _core.Pump(engine.core, self._multicast.receiver, busy_poll)
+            if self._link:
+                self._link.clock = self._pump.now
         except BaseException:
             self._multicast.close()
             raise

@@ -15,6 +15,7 @@ from typing import Self, TypeAlias
 from feedhandler import _core
 from feedhandler.errors import DataError
 from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
+from feedhandler.sources.clocks import Start, corrected, shifts
 from feedhandler.sources.files import (
     READ_ERRORS,
     Input,
@@ -85,8 +86,8 @@ class Capture:
             self._prepare(_chains_of(inputs, self._report))
             self._open_files = open_files.pop_all()
 
-    def _prepare(self, chains: list[tuple[int, list[Input]]]) -> None:
-        self._cuts_reported = self._skips_reported = False
+    def _prepare(self, chains: list[tuple[Start, list[Input]]]) -> None:
+        self._cuts_reported = self._skips_reported = self._correction_told = False
         self.core = _core.Capture(len(chains))
         self.merged = len(chains) > 1
         self._names: list[str] = []
@@ -98,9 +99,11 @@ class Capture:
             _Chain(self.core.reader(index), files, self._names, self._sizes, self._report)
             for index, (_, files) in enumerate(chains)
         ]
-        for index, (first_time, _) in enumerate(chains):
-            if first_time:
-                self.core.postpone(index, first_time)
+        starts = [start for start, _ in chains]
+        for index, (start, shift) in enumerate(zip(starts, shifts(starts), strict=True)):
+            self.core.shift(index, shift)
+            if start.time:
+                self.core.postpone(index, start.time + shift)
 
     @property
     def cut_packets(self) -> int:
@@ -128,6 +131,7 @@ class Capture:
             return True
         self._report_cuts()
         self._report_skips()
+        self._tell_of_correction()
         return False
 
     def next_time(self) -> int | None:
@@ -175,6 +179,7 @@ class Capture:
         self._open_files.close()
         self._report_cuts()
         self._report_skips()
+        self._tell_of_correction()
 
     def _report(self, fault: str) -> None:
         logger.warning("%s", fault)
@@ -200,6 +205,13 @@ class Capture:
             f"{self.place(file, packet)}: cut to {kept} bytes by the snap length{others}. "
             "Cut packets count as lost. Capture whole packets, as with tcpdump -s 0."
         )
+
+    def _tell_of_correction(self) -> None:
+        """It is not among the ``faults``, since nothing is lost."""
+        if not self._correction_told and (first := self.core.correction):
+            self._correction_told = True
+            file, packet, stamp, time = first
+            self._notify(corrected(self.place(file, packet), stamp, time))
 
     def _is_seamless(self, content: Content, file: int) -> bool:
         if not isinstance(content, Label):
@@ -234,7 +246,7 @@ class _Glance(Capture):
 
     def __init__(self, file: Input) -> None:
         self._open_files = ExitStack()
-        self._prepare([(0, [file])])
+        self._prepare([(Start(), [file])])
 
     def _report(self, fault: str) -> None:
         pass
@@ -243,34 +255,37 @@ class _Glance(Capture):
         pass
 
 
-def _chains_of(files: list[Input], report: Callable[[str], None]) -> list[tuple[int, list[Input]]]:
+def _chains_of(
+    files: list[Input], report: Callable[[str], None]
+) -> list[tuple[Start, list[Input]]]:
     """The files that are read in turn, each with a time before which they have nothing."""
     if len(files) == 1:
-        return [(0, files)]
+        return [(Start(), files)]
     recorded: dict[tuple[int, str, int], Input] = {}
     others = []
     for file in files:
-        first_time, label = _start_of(file)
+        start, label = _start_of(file)
         if label:
             recorded.setdefault((label.started, label.run_id, label.file_number), file)
         elif FILE_NAME.fullmatch(file.base_name) and file.size is not None:
             report(f"{file.name} is left out: its label is damaged or cut short.")
         else:
-            others.append((first_time, [file]))
-    return [(0, [recorded[key] for key in sorted(recorded)]), *others] if recorded else others
+            others.append((start, [file]))
+    return [(Start(), [recorded[key] for key in sorted(recorded)]), *others] if recorded else others
 
 
-def _start_of(file: Input) -> tuple[int, Label | None]:
+def _start_of(file: Input) -> tuple[Start, Label | None]:
     if file.size is None:
-        return 0, None  # a pipe can be read only once
+        return Start(), None  # a pipe can be read only once
     with _Glance(file) as capture:
         try:
             capture.fill()
         except DataError:
-            return 0, None  # it is raised again when the file's turn comes
+            return Start(), None  # it is raised again when the file's turn comes
         first_time = capture.next_time() or 0
         note = capture.take_note()
-    return first_time, note.content if note and isinstance(note.content, Label) else None
+        start = Start.of(first_time, capture.core.take_latenesses())
+    return start, note.content if note and isinstance(note.content, Label) else None
 
 
 class _Chain:

@@ -7,6 +7,7 @@ import select
 import socket
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from recovery.replay_model import Close, Connect, Endpoint, Send
@@ -55,6 +56,7 @@ class TcpLink:
     """One client's connection. A network fault goes to the client, and is never raised."""
 
     def __init__(self, client: ReplayerClient) -> None:
+        self.clock: Callable[[], int] | None = None  # the engine's, if it drives the client too
         self._client = client
         self._lookups: dict[Endpoint, _Lookup] = {}
         self._lookup: _Lookup | None = None
@@ -75,21 +77,28 @@ class TcpLink:
         self._tick()
         if not heard and timeout_seconds > 0:
             if (deadline := self._client.deadline) is not None:
-                timeout_seconds = min(timeout_seconds, max(0, deadline - time.time_ns()) / 1e9)
+                timeout_seconds = min(timeout_seconds, max(0, deadline - self._now()) / 1e9)
             self._wait(timeout_seconds)
             self._tick()
 
     def close(self) -> None:
         """Log out, waiting half a second at most for the answer."""
-        self._client.logout(time.time_ns())
+        self._client.logout(self._now())
         end = time.monotonic() + _LOGOUT_SECONDS
         while not self._client.closed and (left := end - time.monotonic()) > 0:
             self.poll(left)
         self._carry_out()
         self._fail("no answer to our logout")
 
+    def _now(self) -> int:
+        if self.clock is None:
+            return time.time_ns()
+        now = self.clock()
+        self._client.set_wall_lead(time.time_ns() - now)
+        return now
+
     def _tick(self) -> None:
-        self._client.tick(time.time_ns())
+        self._client.tick(self._now())
         self._carry_out()
 
     def _carry_out(self) -> None:
@@ -160,7 +169,7 @@ class TcpLink:
             self._connect(f"can't connect: {os.strerror(code)}")
         else:
             self._connecting = False
-            self._client.connected(time.time_ns())
+            self._client.connected(self._now())
 
     def _read(self, connection: socket.socket) -> None:
         try:
@@ -171,7 +180,7 @@ class TcpLink:
             self._fail(_describe(error))
             return
         if data:
-            self._client.received(time.time_ns(), data)
+            self._client.received(self._now(), data)
         else:
             self._fail("the replayer hung up")
 
@@ -189,7 +198,7 @@ class TcpLink:
 
     def _fail(self, why: str) -> None:
         self._hang_up()
-        self._client.disconnected(time.time_ns(), why)
+        self._client.disconnected(self._now(), why)
 
     def _hang_up(self) -> None:
         self._close_socket()

@@ -43,7 +43,8 @@ class Session:
     order does more harm than none.
     """
 
-    def __init__(self, terms: Terms, now: int) -> None:
+    def __init__(self, terms: Terms, now: int, wall_lead: int = 0) -> None:
+        self.wall_lead = wall_lead  # of the wall clock over ``now``, which does not step
         self.state = State.LOGGING_ON
         self.reason = ""
         self._terms = terms
@@ -266,7 +267,7 @@ class Session:
             return
         fields: list[Field] = [
             (Tag.POSS_DUP_FLAG, "Y"),
-            (Tag.ORIG_SENDING_TIME, timestamp(now)),
+            (Tag.ORIG_SENDING_TIME, timestamp(now + self.wall_lead)),
             (Tag.GAP_FILL_FLAG, "Y"),
             (Tag.NEW_SEQ_NO, min(last + 1, self._next_out)),
         ]
@@ -299,7 +300,7 @@ class Session:
             (Tag.SENDER_COMP_ID, self._terms.sender_comp_id),
             (Tag.TARGET_COMP_ID, self._terms.target_comp_id),
             (Tag.MSG_SEQ_NUM, number),
-            (Tag.SENDING_TIME, timestamp(now)),
+            (Tag.SENDING_TIME, timestamp(now + self.wall_lead)),
         ]
         self._output.append(encode(msg_type, [*header, *fields]))
         self._last_sent = now

@@ -203,6 +203,15 @@ void bind(nb::module_& module) {
                return events;
              });
            })
+      .def("set_expiry",
+           [](Engine& engine, int64_t gap_wait, int64_t silence) {
+             locked(engine, [&] { engine.expiry = {gap_wait, silence}; });
+           })
+      .def("take_upsets",
+           [](Engine& engine) {
+             const Upsets taken = locked(engine, [&] { return std::exchange(engine.upsets, {}); });
+             return std::tuple(taken.clock_step, taken.gaps, taken.silences);
+           })
       .def("observe", &observe)
       .def("counters", &counters)
       .def("directory", &directory)
@@ -222,6 +231,7 @@ void bind(nb::module_& module) {
            [](const Pump& pump) {
              return std::tuple(pump.latency().counts(), pump.latency().total());
            })
+      .def("now", &Pump::now)
       .def("stop", &Pump::stop, nb::call_guard<nb::gil_scoped_release>())
       .def_prop_ro("failure", &Pump::failure);
 }

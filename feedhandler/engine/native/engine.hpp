@@ -6,6 +6,7 @@
 
 #include "feedhandler/engine/native/channel.hpp"
 #include "feedhandler/sources/native/capture.hpp"
+#include "recovery/native/expiry.hpp"
 
 namespace engine {
 
@@ -22,6 +23,13 @@ struct Command {
   uint32_t count;
 };
 static_assert(sizeof(Command) == 16);
+
+// What the receiving thread has dealt with alone, since Python last asked.
+struct Upsets {
+  int64_t clock_step = 0;
+  uint64_t gaps = 0;
+  uint64_t silences = 0;
+};
 
 class Engine;
 
@@ -46,6 +54,8 @@ class Engine {
   std::mutex mutex;
   books::EventLog log;
   Notices notices;
+  Upsets upsets;
+  std::optional<recovery::Expiry> expiry;
   int64_t now = 0;
   bool keeps_events = true;  // in the log for Python to take, instead of for the outputs
 
@@ -104,6 +114,31 @@ class Engine {
     publish();
     for (const auto& output : outputs_) {
       output->on_command(command, message, now);
+    }
+  }
+
+  // Does what Python is long overdue to do. All that came before `time` has been received.
+  void expire(int64_t time) {
+    if (!expiry) return;
+    for (const Channel& channel : channels_) {
+      const auto command = [&](Command::Operation operation, uint32_t first, uint32_t count) {
+        now = std::max(now, time);
+        const auto action = static_cast<char>(books::Action::kUnknown);
+        execute({operation, action, channel.number(), 0, first, count}, {});
+      };
+      // Bounded, so that the lock is let go. What is left is taken at the next call.
+      for (size_t tries = channel.sequencer.held_count(); tries != 0; --tries) {
+        const std::optional<recovery::Gap> gap = channel.sequencer.gap();
+        if (!gap || !expiry->ends_gap(gap->since, time)) break;
+        const bool hole = gap->kind == recovery::Gap::Kind::kHole;
+        upsets.gaps += hole;
+        command(Command::Operation::kGiveUp, gap->first, hole ? gap->last - gap->first + 1 : 0);
+      }
+      const bool hearing = channel.started() && !channel.keeper.silent();
+      if (hearing && expiry->finds_silence(channel.last_progress(), time)) {
+        ++upsets.silences;
+        command(Command::Operation::kMarkSilent, 0, 0);
+      }
     }
   }
 

@@ -117,6 +117,22 @@ nb::list unknown_headers_of(const Capture& capture) {
   return rows;
 }
 
+// Takes the next few datagrams that are at hand, for how long after its SendingTime each came.
+nb::list take_latenesses(Capture& capture) {
+  constexpr size_t kEnough = 32;
+  nb::list found;
+  for (const Datagram* next; found.size() < kEnough && (next = capture.peek()); capture.pop()) {
+    if (const int64_t sent = sending_time(next->payload)) found.append(next->time - sent);
+  }
+  return found;
+}
+
+nb::object correction_of(const Capture& capture) {
+  const std::optional<Correction> first = capture.correction();
+  if (!first) return nb::none();
+  return nb::make_tuple(first->file, first->packet, first->stamp, first->time);
+}
+
 nb::list finish_survey(Survey& survey, const Capture& capture) {
   nb::list rows;
   survey.finish(capture).for_each([&](const auto& row) {
@@ -156,6 +172,9 @@ void bind(nb::module_& module) {
       .def(nb::init<size_t>())
       .def("reader", &Capture::reader, nb::rv_policy::reference_internal)
       .def("postpone", &Capture::postpone)
+      .def("shift", &Capture::shift)
+      .def("take_latenesses", &take_latenesses)
+      .def_prop_ro("correction", &correction_of)
       .def("destinations", &destinations_of)
       .def_prop_ro("cut_packets", [](const Capture& capture) { return capture.cuts().count; })
       .def_prop_ro("first_cut",

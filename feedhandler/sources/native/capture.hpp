@@ -12,6 +12,7 @@
 #include "feedhandler/sources/native/destinations.hpp"
 #include "feedhandler/sources/native/layers.hpp"
 #include "feedhandler/sources/native/skipped.hpp"
+#include "feedhandler/sources/native/steady_reader.hpp"
 #include "feedhandler/sources/native/sums_ahead.hpp"
 
 namespace sources {
@@ -84,7 +85,7 @@ class CaptureReader {
     return State::kReady;
   }
 
-  const Datagram& datagram() const { return datagram_; }
+  Datagram& datagram() { return datagram_; }
   void pop() { ready_ = false; }
   void pop_note() { at_note_ = false; }
 
@@ -242,24 +243,35 @@ class CaptureReader {
 // Several readers, merged by time.
 class Capture {
  public:
-  explicit Capture(size_t readers) : readers_(readers, CaptureReader(skipped_)) {
-    for (CaptureReader& reader : readers_) {
+  using Reader = SteadyReader<CaptureReader>;
+
+  explicit Capture(size_t readers) : readers_(readers, Reader(CaptureReader(skipped_))) {
+    for (Reader& reader : readers_) {
       active_.push_back(&reader);
     }
   }
   Capture(const Capture&) = delete;
   Capture& operator=(const Capture&) = delete;
 
-  CaptureReader& reader(size_t index) { return readers_.at(index); }
+  CaptureReader& reader(size_t index) { return readers_.at(index).source(); }
   const Cuts& cuts() const { return skipped_.cuts; }
   const Skipped& skipped() const { return skipped_; }
   // The datagrams that pop() has counted.
   const Destinations<uint64_t>& destinations() const { return destinations_; }
 
+  void shift(size_t index, int64_t by) { readers_.at(index).shift(by); }
+
+  std::optional<Correction> correction() const {
+    for (const Reader& each : readers_) {
+      if (each.correction()) return each.correction();
+    }
+    return {};
+  }
+
   // This reader has nothing before `time`, so until then it needs no input and costs nothing.
   void postpone(size_t index, int64_t time) {
-    if (readers_.size() > 1 && std::erase(active_, &reader(index)) != 0) {
-      postponed_.emplace(time, &reader(index));
+    if (readers_.size() > 1 && std::erase(active_, &readers_.at(index)) != 0) {
+      postponed_.emplace(time, &readers_.at(index));
     }
   }
 
@@ -267,9 +279,9 @@ class Capture {
   [[gnu::always_inline]] const Datagram* peek() {
     if (readers_.size() == 1) [[likely]] {
       next_ = &readers_[0];
-      return next_->peek() == CaptureReader::State::kReady ? &next_->datagram() : nullptr;
+      return next_->peek() == Reader::State::kReady ? &next_->datagram() : nullptr;
     }
-    return earliest(CaptureReader::State::kReady);
+    return earliest(Reader::State::kReady);
   }
 
   void pop() {
@@ -281,17 +293,17 @@ class Capture {
   [[gnu::always_inline]] void pop_uncounted() { next_->pop(); }
 
   // The note that comes next, if one does. Nothing more is read until pop_note().
-  const Datagram* note() { return earliest(CaptureReader::State::kNote); }
+  const Datagram* note() { return earliest(Reader::State::kNote); }
   void pop_note() { next_->pop_note(); }
 
   std::optional<size_t> hungry() {
     choose();
-    if (next_ == nullptr || next_->peek() != CaptureReader::State::kNeedsInput) return {};
+    if (next_ == nullptr || next_->peek() != Reader::State::kNeedsInput) return {};
     return next_ - readers_.data();
   }
 
  private:
-  const Datagram* earliest(CaptureReader::State wanted) {
+  const Datagram* earliest(Reader::State wanted) {
     choose();
     return next_ != nullptr && next_->peek() == wanted ? &next_->datagram() : nullptr;
   }
@@ -300,13 +312,13 @@ class Capture {
   void choose() {
     next_ = nullptr;
     for (auto each = active_.begin(); each != active_.end();) {
-      CaptureReader* reader = *each;
-      const CaptureReader::State state = reader->peek();
-      if (state == CaptureReader::State::kNeedsInput) {
+      Reader* reader = *each;
+      const Reader::State state = reader->peek();
+      if (state == Reader::State::kNeedsInput) {
         next_ = reader;
         return;
       }
-      if (state == CaptureReader::State::kEnded) {
+      if (state == Reader::State::kEnded) {
         each = active_.erase(each);
         continue;
       }
@@ -322,11 +334,11 @@ class Capture {
   }
 
   Skipped skipped_;
-  std::vector<CaptureReader> readers_;
-  CaptureReader* next_ = nullptr;
+  std::vector<Reader> readers_;
+  Reader* next_ = nullptr;
   Destinations<uint64_t> destinations_;
-  std::vector<CaptureReader*> active_;  // in the order of readers_, which settles ties
-  std::multimap<int64_t, CaptureReader*> postponed_;
+  std::vector<Reader*> active_;  // in the order of readers_, which settles ties
+  std::multimap<int64_t, Reader*> postponed_;
 };
 
 }  // namespace sources

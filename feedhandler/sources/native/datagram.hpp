@@ -11,6 +11,9 @@ using Bytes = std::span<const uint8_t>;
 // Readable bytes follow every payload, for the decoder's wide loads.
 inline constexpr size_t kPadding = 64;
 
+// The start of 2000. An earlier time is from a clock that had not been set.
+inline constexpr int64_t kEarliestDate = 946'684'800'000'000'000;
+
 struct Datagram {
   int64_t time = 0;
   uint32_t group = 0;  // with `port`, 0 in a file of bare frames

@@ -28,8 +28,17 @@ inline int64_t wall_clock() {
   return nanoseconds(now);
 }
 
+// It goes on while the host sleeps, which is a real silence.
+inline int64_t uptime() {
+  timespec now;
+  clock_gettime(CLOCK_BOOTTIME, &now);
+  return nanoseconds(now);
+}
+
 class Receiver {
  public:
+  static constexpr size_t kBatch = 64;
+
   Receiver() : epoll_(epoll_create1(EPOLL_CLOEXEC)), storage_(new uint8_t[kBatch * kStride]()) {
     if (epoll_ < 0) throw std::system_error(errno, std::generic_category(), "epoll_create1");
     for (size_t i = 0; i < kBatch; ++i) {
@@ -62,14 +71,13 @@ class Receiver {
       throw std::system_error(errno, std::generic_category(), "epoll_wait");
     }
     for (int i = 0; i < count; ++i) {
-      const std::span<const Datagram> batch = receive(sockets_[ready[i].data.u64]);
+      const std::span<Datagram> batch = receive(sockets_[ready[i].data.u64]);
       if (!batch.empty()) take(batch);
     }
     return count != 0;
   }
 
  private:
-  static constexpr size_t kBatch = 64;
   static constexpr size_t kLargestDatagram = 65536;
   // Not a power of two, so that a batch's datagrams fall in different cache sets.
   static constexpr size_t kStride = kLargestDatagram + 3 * kPadding;
@@ -92,7 +100,7 @@ class Receiver {
     return nanoseconds(time);
   }
 
-  std::span<const Datagram> receive(const Socket& socket) {
+  std::span<Datagram> receive(const Socket& socket) {
     const int count = recvmmsg(socket.descriptor, headers_.data(), kBatch, MSG_DONTWAIT, nullptr);
     if (count < 0 && errno != EAGAIN && errno != EINTR) {
       throw std::system_error(errno, std::generic_category(), "recvmmsg");
