@@ -69,7 +69,7 @@ def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
         if not raw or (_SOH in raw and tag != Tag.RAW_DATA):
             raise ValueError(f"the value of FIX tag {tag} is empty or holds the SOH separator")
         body += b"%d=%b\x01" % (tag, raw)
-    frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), body)
+    frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), bytes(body))
     return b"%b10=%03d\x01" % (frame, sum(frame) % 256)
 
 
