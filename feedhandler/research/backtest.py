@@ -152,7 +152,7 @@ def _read(selection: Selection) -> tuple[Events, Array, int, Array]:
     (listed,) = selection.listed
     channel = selection.store.number_of(listed.channel)
     parts, numbers = [np.empty(0, EVENT)], [np.empty(0, np.int64)]
-    moments = [np.empty(0, np.int64)]
+    moments: list[Array] = [np.empty(0, np.int64)]
     clock = count = 0
     for batch in selection.store.spool.batches():
         times = np.maximum.accumulate(np.maximum(batch["ts_recv"], clock))

@@ -28,7 +28,7 @@ def depth(
             taken, cells = builder.take(events.view(np.uint8), _CELLS_IN_A_BATCH // builder.width)
             events = events[taken:]
             if cells:
-                rows = np.frombuffer(cells, np.int64).reshape(-1, builder.width)
+                rows: Array = np.frombuffer(cells, np.int64).reshape(-1, builder.width)
                 if holders is not None:
                     places = holders[rows[:, _INSTRUMENT]]
                     rows = rows[places >= 0]

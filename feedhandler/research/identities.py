@@ -105,9 +105,11 @@ class Identities:
     def _read(self, began: int, run: Engine) -> None:
         since: dict[Key, int] = {}
         for name, channel in run.channels.items():
-            for security_id, time, sequence, symbol, *message in run.core.renames(channel.index):
+            renames = run.core.renames(channel.index)
+            for security_id, time, sequence, symbol, message, index in renames:
                 key, former = (name, security_id), Listed(name, security_id, decode_text(symbol))
-                self._add(since.get(key, began), former, partial(run.defined_by, former, *message))
+                definition = partial(run.defined_by, former, message, index)
+                self._add(since.get(key, began), former, definition)
                 since[key] = self._handover(key, since.get(key, began), time, sequence)
         for one in run.read_directory(with_delisted=True).listed:
             self._add(
