@@ -12,6 +12,12 @@ def skipped_packets(core: _core.Capture, place: Callable[[int, int], str]) -> It
             f"{place(file, packet)}: the UDP checksum is wrong{_more(count)}. A damaged datagram "
             "counts as lost, and the other feed's copy serves if there is one."
         )
+    count, file, packet = core.cut_files()
+    if count:
+        yield (
+            f"{place(file, packet + 1)}: cut short where another file is joined on{_more(count)}. "
+            "It counts as lost, and what follows was read."
+        )
     for field, number, in_hex, (count, file, packet) in core.unknown_headers():
         header = f"{field} {number:#06x}" if in_hex else f"{field} {number}"
         yield (

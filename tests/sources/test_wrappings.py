@@ -105,6 +105,19 @@ def test_each_header_of_joined_files_sets_the_format(tmp_path, first, second):
     assert told(tmp_path, content) == (CLEAN, [])
 
 
+@pytest.mark.parametrize(("first", "second"), [(pcap, pcap), (pcap, pcapng), (pcapng, pcap)])
+@pytest.mark.parametrize("missing", [1, 9, 30, 200])
+def test_a_file_joined_to_one_that_was_cut_short(tmp_path, first, second, missing):
+    seen, [message] = told(tmp_path, first(PACKETS[:3])[:-missing] + second(PACKETS[2:]))
+    assert seen == CLEAN
+    assert "packet 3: cut short where another file is joined on" in message
+
+
+def test_a_capture_inside_a_packet_is_no_new_file(tmp_path):
+    download = (START, ethernet(ip(bytes(20) + pcap(PACKETS[:1]), FAR, 6)))
+    assert told(tmp_path, pcap([download, *PACKETS, download])) == (CLEAN, [])
+
+
 def test_a_joined_file_of_an_unknown_link_type_is_named_and_passed(tmp_path):
     content = pcap(PACKETS[:2]) + pcap(PACKETS, 105) + pcap(PACKETS[2:])
     seen, [message] = told(tmp_path, content)

@@ -183,6 +183,7 @@ void bind(nb::module_& module) {
                      return nb::make_tuple(cuts.first_file, cuts.first_packet, cuts.first_kept);
                    })
       .def("damaged", [](const Capture& capture) { return row_of(capture.skipped().damaged); })
+      .def("cut_files", [](const Capture& capture) { return row_of(capture.skipped().cut_files); })
       .def("unknown_headers", &unknown_headers_of)
       .def("hungry", &Capture::hungry)
       .def("next_time", [](Capture& capture) -> std::optional<int64_t> {

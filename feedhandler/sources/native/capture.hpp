@@ -139,6 +139,7 @@ class CaptureReader {
     if (record.fault != nullptr) return refuse(record.fault);
     begin_ += record.size;
     if (!record.is_packet) {
+      if (record.is_new_file && record.size != 0) skipped_->cut_files.add(datagram_);
       if (record.is_new_file) format_ = Format::kUnread;
       return record.is_new_file || record.size != 0;
     }

@@ -22,7 +22,7 @@ struct Record {
   size_t size = 0;
   bool is_packet = false;
   const char* fault = nullptr;
-  bool is_new_file = false;  // as where files were joined end to end; nothing was taken
+  bool is_new_file = false;  // joined end to end; any `size` is a cut record before it
 };
 
 struct ByteOrder {
@@ -62,6 +62,16 @@ class Pcap {
     });
   }
 
+  // Where a file that was cut short has another joined to it, the new header is inside a record.
+  [[gnu::noinline]] static Record file_within(Bytes input, size_t record, Record otherwise) {
+    for (size_t at = 1; at < record && at + 12 <= input.size(); ++at) {
+      if (may_begin_a_file(&input[at]) && begins_a_file(&input[at])) {
+        return {.size = at, .is_new_file = true};
+      }
+    }
+    return otherwise;
+  }
+
   // False if these kFileHeader bytes don't begin a pcap file.
   bool open(const uint8_t* header) {
     for (const bool swapped : {false, true}) {
@@ -87,13 +97,20 @@ class Pcap {
     if (may_begin_a_file(at) && begins_a_file(at)) [[unlikely]]
       return {.is_new_file = true};
     const uint32_t size = order_.word(at + 8);
-    if (size > kLargestPacket) return {.fault = "a packet's length is damaged"};
-    if (input.size() < packet_header_ + size) return {};
+    if (size > kLargestPacket) {
+      return file_within(input, kPacketHeader, {.fault = "a packet's length is damaged"});
+    }
+    const size_t end = packet_header_ + size;
+    if (input.size() < end) return {};
+    if (input.size() >= end + kPacketHeader && is_far(at, at + end)) [[unlikely]] {
+      const Record joined = begins_a_file(at + end) ? Record{} : file_within(input, end, {});
+      if (joined.is_new_file) return joined;
+    }
     packet.time = int64_t{order_.word(at)} * 1'000'000'000 + int64_t{order_.word(at + 4)} * tick_;
     packet.bytes = {at + packet_header_, size};
     packet.wire_size = order_.word(at + 12);
     packet.link = link_;
-    return {packet_header_ + size, true};
+    return {end, true};
   }
 
  private:
@@ -101,6 +118,12 @@ class Pcap {
   static constexpr uint32_t kNanoMagic = 0xa1b23c4d;
   static constexpr uint32_t kModifiedMagic = 0xa1b2cd34;  // Kuznetzov's, as some routers write
   static constexpr uint32_t kLargestPacket = 1 << 20;
+
+  // Whether two packets' times are more than a day apart, as when the second is no packet.
+  [[gnu::always_inline]] bool is_far(const uint8_t* one, const uint8_t* next) const {
+    constexpr uint32_t kDay = 86'400;
+    return order_.word(next) - order_.word(one) + kDay > 2 * kDay;
+  }
 
   static bool is_magic(uint32_t word) {
     return word == kMicroMagic || word == kNanoMagic || word == kModifiedMagic;
@@ -139,9 +162,13 @@ class Pcapng {
       if (order_.word(at + 8) != kOrderMagic) return {.fault = "a section's header is damaged"};
     }
     const uint32_t size = order_.word(at + 4);
-    if (size < kFraming || size % 4 != 0 || size > kLargestBlock) return {.fault = kBadLength};
+    if (size < kFraming || size % 4 != 0 || size > kLargestBlock) {
+      return Pcap::file_within(input, 8, {.fault = kBadLength});
+    }
     if (input.size() < size) return {};
-    if (order_.word(at + size - 4) != size) return {.fault = kBadLength};
+    if (order_.word(at + size - 4) != size) {
+      return Pcap::file_within(input, size, {.fault = kBadLength});
+    }
     const Bytes body = input.subspan(8, size - kFraming);
     switch (const uint32_t type = order_.word(at)) {
       case kSection:

@@ -31,6 +31,7 @@ struct Skipped {
 
   Cuts cuts;
   Occurrences damaged;
+  Occurrences cut_files;         // that another follows; the packet is the last whole one
   std::vector<Unknown> unknown;  // the row after kMostHeaders has no field, and is all the rest
 
   void add_unknown(UnknownHeader header, const Datagram& datagram) {
