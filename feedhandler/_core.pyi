@@ -148,6 +148,8 @@ class Receiver:
 
 class ChannelOptions:
     number: int
+    name: str
+    silence: int
     has_snapshots: bool
     has_definitions: bool
     depth: int
@@ -190,7 +192,7 @@ class Engine:
     def observe(
         self, channel: int, /
     ) -> tuple[
-        int, bool, int, tuple[int, int, int, int] | None, bool, bool, bool, int, int, int, int
+        int, bool, int, tuple[int, int, int, int] | None, bool, bool, bool, int, int, int, int, bool
     ]: ...
     def counters(
         self, channel: int, /
@@ -273,6 +275,7 @@ class ShmSegment:
 
 class SegmentWriter(Output):
     def __init__(self, engine: Engine, file: int, /) -> None: ...
+    def start(self, before: SegmentWriter | None, /) -> None: ...
     def beat(self, healths: list[list[int]], heartbeat: int, /) -> int: ...
     def take_due(self) -> tuple[int, int, int] | None: ...
     def describe(self, index: int, description: list[int], /) -> None: ...

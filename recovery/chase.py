@@ -37,9 +37,13 @@ class Chase:
         return in_reach and (self._tries_left > 0 or not self.is_idle)
 
     def request(self, gap: Gap) -> model.Request:
-        """Asks for all that is still missing, in case other messages came in among it."""
+        """Asks for all that is still missing, in case other messages came in among it.
+
+        The message before the gap is asked for too. The replayer answers by number alone, so if
+        that one is not the one that we have, the gap hides a Sequence Reset.
+        """
         self._tries_left -= 1
-        self._pending = model.Request(gap.first, max(gap.last, self._gap.last))
+        self._pending = model.Request(max(gap.first - 1, 1), max(gap.last, self._gap.last))
         return self._pending
 
     def answered(self, answer: Answered, now: int) -> None:

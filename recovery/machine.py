@@ -24,6 +24,7 @@ class Machine:
         self._chase: Chase | None = None
         self._listening = model.Listen(snapshots=False, definitions=False)
         self._was_live = False
+        self._audited: int | None = None
 
     def answered(self, answer: Answered, now: int) -> None:
         if self._chase:
@@ -57,7 +58,14 @@ class Machine:
         if hearing and self._is_due(seen, seen.last_progress, settings.silence):
             yield model.MarkSilent()
             return
+        if settings.audit and seen.started and self._audit_is_due(seen):
+            self._audited = seen.now
+            yield model.Audit()
+            return
         yield from self._enter(self._state_of(seen), seen)
+
+    def _audit_is_due(self, seen: Observation) -> bool:
+        return self._audited is None or self._is_due(seen, self._audited, self._settings.audit * 60)
 
     def _state_of(self, seen: Observation) -> ChannelState:
         if not seen.started:
@@ -73,7 +81,8 @@ class Machine:
     def _enter(self, state: ChannelState, seen: Observation) -> Iterator[Action]:
         # A gap that only the other feed can fill will probably be lost, so get ready for that.
         early = state is ChannelState.GAP
-        listen = model.Listen(seen.needs_snapshots or early, seen.needs_definitions or early)
+        snapshots = seen.needs_snapshots or seen.auditing
+        listen = model.Listen(snapshots or early, seen.needs_definitions or early)
         if listen != self._listening:
             self._listening = listen
             yield listen

@@ -52,6 +52,7 @@ class Observation:
     applied: int
     lost: int
     resets: int
+    auditing: bool = False
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,11 @@ class MarkSilent:
 
 
 @dataclass(frozen=True)
+class Audit:
+    """Hold every valid book against one loop of snapshots."""
+
+
+@dataclass(frozen=True)
 class Listen:
     """Be in, or out of, the groups of the two loops."""
 
@@ -99,4 +105,6 @@ class Entered:
     state: ChannelState
 
 
-Action: TypeAlias = Opened | Filled | Request | Cancel | GiveUp | MarkSilent | Listen | Entered
+Action: TypeAlias = (
+    Opened | Filled | Request | Cancel | GiveUp | MarkSilent | Audit | Listen | Entered
+)

@@ -17,6 +17,11 @@ class Book {
   const Ladder& ladder(Side side) const { return ladders_[side]; }
   std::vector<Order> orders(Side side) const { return orders_.in_order(side, ladders_); }
 
+  bool positional() const { return orders_.positional(); }
+  size_t rows() const {
+    return depth_ == 0 ? orders_.size() : ladders_[kBids].size() + ladders_[kOffers].size();
+  }
+
   // The terms of securities-lending orders (§13.1), by order id.
   const std::map<uint64_t, std::vector<Detail>>& terms() const { return terms_; }
 
@@ -48,18 +53,16 @@ class Book {
     if (ladder.has(event.price)) ladder.remove(event.price);
   }
 
-  // Adds the events that build this book from nothing. With a `time` of 0 they are its bare rows,
-  // one event each, as a comparison needs: no insertion times and no terms.
+  // Adds the events that build this book from nothing.
   void describe(uint64_t security_id, int64_t time, EventLog& log) const {
     log.add(Action::kClear, security_id, time).detail = depth_;
     for (const Side side : {kBids, kOffers}) {
       Entry row{.security_id = security_id, .time = time};
       row.type = side == kBids ? EntryType::kBid : EntryType::kOffer;
-      for (Order& order : orders(side)) {
+      for (const Order& order : orders(side)) {
         row.position += orders_.positional();
-        if (time == 0) order.inserted = 0;
         OrderBook::report(Action::kAdd, order, row, log);
-        if (time != 0) report_terms(order.key, log);
+        report_terms(order.key, log);
       }
       for (size_t i = 0; depth_ != 0 && i < ladders_[side].size(); ++i) {
         const Level level = ladders_[side][i];

@@ -123,11 +123,19 @@ struct Entry {
   bool in_book() const { return type == EntryType::kBid || type == EntryType::kOffer; }
 };
 
+// A channel that carries an instrument (tag 1180), and its depth there (264), or 0 for orders.
+struct ChannelDepth {
+  std::string channel;
+  uint32_t depth = 0;
+};
+
 struct Listing {
   uint64_t security_id = 0;
   char action = 'M';  // tag 980: A, M or D
   std::string symbol;
   std::string group;
+  std::vector<ChannelDepth> depths;
+  uint64_t digest = 0;  // of all its fields but the action
 };
 
 // Tag 35.

@@ -110,7 +110,8 @@ class Follower {
   // Only a gap can leave a book proved whole while its state is not.
   void mark(Staleness reason) {
     if (instrument.stale == Staleness::kStarting) state_stale = false;  // if newly listed
-    if (reason != Staleness::kNone && reason != Staleness::kSilence) state_stale = true;
+    using enum Staleness;
+    if (reason != kNone && reason != kSilence && reason != kResending) state_stale = true;
     instrument.stale = reason;
   }
 

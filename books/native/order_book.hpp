@@ -48,6 +48,7 @@ class OrderBook {
   }
 
   bool positional() const { return positional_; }
+  size_t size() const { return table_.size() + lists_[kBids].size() + lists_[kOffers].size(); }
 
   // Best first.
   std::vector<Order> in_order(Side side, const Ladders& ladders) const {

@@ -15,7 +15,7 @@ from recovery.machine import Machine
 from recovery.model import Gap, GapKind, Observation
 from recovery.replay_model import Replayed, Result
 from recovery.replayer import ReplayerClient
-from recovery.settings import Settings
+from recovery.settings import Settings, nanoseconds
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ class Operation(IntEnum):
     REPLAYED = 3
     FINISH = 4
     REQUEST = 5
+    AUDIT = 6
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class ChannelDriver:
         streams = {connection.stream for connection in config.connections}
         options = _core.ChannelOptions()
         options.number = number
+        options.name = self.appl_id
+        options.silence = nanoseconds(settings.silence)
         options.depth = _DEPTHS[config.book]
         options.has_snapshots = Stream.SNAPSHOT in streams
         options.has_definitions = Stream.DEFINITION in streams
@@ -177,6 +180,9 @@ class ChannelDriver:
             case model.Filled(gap):
                 self._tally["gaps_filled"] += 1
                 self._announce_gap(events.Action.FILLED, gap, "have come")
+                self._execute(Operation.AUDIT)
+            case model.Audit():
+                self._execute(Operation.AUDIT)
             case model.Request(first, last) if self._replayer:
                 self._tally["replay_requests"] += 1
                 self._execute(Operation.REQUEST, first=first, count=last - first + 1)

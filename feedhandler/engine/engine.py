@@ -41,6 +41,9 @@ class NoticeKind(Enum):
     MALFORMED = 1
     UNKNOWN_TEMPLATE = 2
     TOO_MANY_INSTRUMENTS = 3
+    WRONG_BOOK = 4
+    SITES_DIFFER = 5
+    SITES_AGREE = 6
 
 
 def channel_numbers(channels: Sequence[Channel]) -> list[int]:
@@ -220,6 +223,15 @@ class Engine:
                     fault = unknown_template(self._templates, number)
                 case NoticeKind.TOO_MANY_INSTRUMENTS:
                     fault = "an instrument gets no book: raise the limit with --set instruments=N."
+                case NoticeKind.WRONG_BOOK:
+                    fault = f"audit: {decode_text(text)}. It is stale until it has recovered."
+                case NoticeKind.SITES_DIFFER:
+                    fault = (
+                        "feeds A and B number their messages differently, as after a reset at one "
+                        f"site. Feed {'AB'[number]} is dropped until they agree."
+                    )
+                case NoticeKind.SITES_AGREE:
+                    fault = f"feed {'AB'[number]} agrees with the other again, and is used."
             place = self.place(file, packet) if self.place and packet else f"channel {channel}"
             so_far = f" ({count:,} so far)" if count > 1 else ""
             logger.warning("%s: %s%s", place, fault, so_far, extra={"channel": channel})

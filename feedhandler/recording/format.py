@@ -18,7 +18,7 @@ from recovery.settings import Settings
 
 VERSION = 1
 FILE_NAME = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{8}-\d{6,}\.pcap(\.zst)?")
-CORE_SETTINGS = ("reorder_wait", "group_entries", "nesting", *CHANNEL_LIMITS)
+CORE_SETTINGS = ("reorder_wait", "silence", "group_entries", "nesting", *CHANNEL_LIMITS)
 
 _HEADER = struct.Struct("<8sHHII")  # as NoteHeader in native/tape.hpp
 _COMMAND = struct.Struct("<BcHIII")  # as Command in engine/native/engine.hpp

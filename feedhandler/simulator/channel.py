@@ -11,6 +11,7 @@ from feedhandler.fast.encoder import Encoder, Fields
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tags import MsgType, Tag
 from feedhandler.simulator import framing, resets
+from feedhandler.simulator.backup import BackupSite
 from feedhandler.simulator.exchange import Exchange
 from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.loops import NEVER, DefinitionLoop, SnapshotLoop
@@ -25,6 +26,7 @@ _WARM_UP_STEPS = 100
 _BURST = 0.25
 # After faults, how long the tail leaves a handler to mend or give up its last gap.
 _SETTLE_SECONDS = 1.0
+_YEAR = 365 * 86_400 * SECOND
 
 
 class SimulatedChannel:
@@ -54,7 +56,10 @@ class SimulatedChannel:
         self._archive: dict[int, tuple[int, bytes]] = {}
         self._dropped: list[range] = []
         self._lost_resets: set[int] = set()
+        self._lone_resets: set[int] = set()
         self._resets_asked = 0
+        self._time_error = 0
+        self.backup = BackupSite(self._encode)
         self._faulted = options.faults != Faults()
         # The exchange's own faults are the same on every channel, and the network's are not.
         self._random = Random(f"faults {seed}")
@@ -126,6 +131,15 @@ class SimulatedChannel:
             self._lost_resets.add(self._resets_asked)
         renumber = self._random.random() < 0.5
         self._interrupt(resets.sequence_reset(self._exchange.markets, renumber))
+
+    def site_reset(self, feed: Feed) -> None:
+        """One feed's numbers begin again and the other's go on, until the next Sequence Reset."""
+        self._faulted = True
+        if feed is Feed.B:
+            self.backup.resets_next = True
+        else:
+            self.sequence_reset()
+            self._lone_resets.add(self._resets_asked)
 
     def channel_reset(self) -> None:
         """Empties every book and all statistics, then sends the books again."""
@@ -220,6 +234,8 @@ class SimulatedChannel:
             self.channel_reset()
         if draw() < faults.book_resets:
             self.book_reset(self._random.choice(list(self._exchange.markets)))
+        if faults.site_resets and draw() < faults.site_resets:
+            self.site_reset(self._random.choice(list(Feed)))
         if draw() < faults.silences:
             self.silence(faults.silence_length, trading=draw() < 0.5)
 
@@ -266,10 +282,13 @@ class SimulatedChannel:
             for loop in self._loops:
                 loop.drop_withdrawn()
         sequence = self.last_seq
+        wild = self._options.faults.wild_times
+        if wild and not self._network.mended and self._random.random() < wild:
+            self._time_error = self._random.choice((-_YEAR, _YEAR))
         encoded = self._encode(sequence, message)
         self._archive[sequence] = self.now, encoded
         self._archive.pop(sequence - self._options.archive_size, None)
-        lost = False
+        lost = alone = False
         for run in self._dropped[:]:  # Another thread may add one.
             lost |= sequence in run
             if run.stop <= sequence + 1:
@@ -277,9 +296,14 @@ class SimulatedChannel:
         if message[Tag.MSG_TYPE] is MsgType.SEQUENCE_RESET:
             self._restart()
             lost |= self.sequence_resets in self._lost_resets
+            alone = self.sequence_resets in self._lone_resets
             self._lost_resets.discard(self.sequence_resets)
+            self._lone_resets.discard(self.sequence_resets)
         self.on_message(sequence, encoded)
-        return [] if lost else framing.frames(sequence, encoded)
+        frames = [] if lost else framing.frames(sequence, encoded)
+        self.backup.mirror(sequence, message, frames, alone)
+        self._time_error = 0
+        return frames
 
     def _restart(self) -> None:
         self.last_seq = 0
@@ -304,14 +328,19 @@ class SimulatedChannel:
 
     def _encode(self, sequence: int, message: Fields) -> bytes:
         message[Tag.MSG_SEQ_NUM] = sequence
-        message[Tag.SENDING_TIME] = timestamp(self.now)
+        message[Tag.SENDING_TIME] = timestamp(self.now + self._time_error)
         message[Tag.APPL_VER_ID] = "9"  # FIX 5.0 SP2. Some templates make it optional.
         return self._encoder.encode(message)
 
     def _datagrams(self, stream: Stream, frames: list[bytes]) -> list[Datagram]:
         connections = self._connections[stream]
+        sends = [(connections, frames)]
+        if stream is Stream.INCREMENTAL and self.backup.differs:
+            versions = {Feed.A: frames, Feed.B: self.backup.frames_for(frames)}
+            sends = [([connection], versions[connection.feed]) for connection in connections]
         return [
             datagram
-            for payload in framing.pack(frames)
-            for datagram in self._network.send(self.now, stream, connections, payload)
+            for to, version in sends
+            for payload in framing.pack(version)
+            for datagram in self._network.send(self.now, stream, to, payload)
         ]

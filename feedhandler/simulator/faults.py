@@ -21,6 +21,8 @@ class Faults:
     """The same for the snapshot and definition streams."""
     burst: int = 1
     """Each loss takes from one to this many datagrams in a row."""
+    garbled: float = 0.0
+    """The chance that an incremental datagram can't be decoded, on one feed or on both."""
     repeats: float = 0.0
     """The chance that a datagram of any stream comes twice."""
     reorder: float = 0.0
@@ -40,6 +42,10 @@ class Faults:
     """The chance, at each action, of a Sequence Reset."""
     lost_resets: float = 0.0
     """The share of Sequence Resets that both feeds lose."""
+    site_resets: float = 0.0
+    """The chance, at each action, of a Sequence Reset on one feed alone. Loops follow feed A."""
+    wild_times: float = 0.0
+    """The chance that an incremental message's SendingTime is a year out."""
     channel_resets: float = 0.0
     book_resets: float = 0.0
 

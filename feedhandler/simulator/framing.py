@@ -6,6 +6,7 @@ from collections.abc import Iterable
 MAX_DATAGRAM = 1420
 HEADER = struct.Struct(">IHHH")
 _MAX_CHUNK = MAX_DATAGRAM - HEADER.size
+_NO_TEMPLATE = b"\xc0\x7f\xff"
 
 
 def frames(sequence: int, message: bytes) -> list[bytes]:
@@ -17,6 +18,13 @@ def frames(sequence: int, message: bytes) -> list[bytes]:
         HEADER.pack(sequence, len(chunks), number, len(chunk)) + chunk
         for number, chunk in enumerate(chunks, 1)
     ]
+
+
+def garble(datagram: bytes) -> bytes:
+    """Gives the first message a template that no file has, unless it is in chunks."""
+    _, chunks, _, _ = HEADER.unpack_from(datagram)
+    rest = datagram[HEADER.size + len(_NO_TEMPLATE) :]
+    return datagram if chunks > 1 else datagram[: HEADER.size] + _NO_TEMPLATE + rest
 
 
 def pack(frames: Iterable[bytes]) -> list[bytes]:

@@ -35,6 +35,8 @@ class Market:
         self.has_snapshot = False
         self.status_told = False
         """Whether a SecurityStatus has covered it since it last had no snapshot."""
+        self.resending = False
+        """From a reset that empties its book until the last order is back."""
         self.own_status: TradingStatus | None = None
         self.own_status_ends = 0
         self._session = session
@@ -128,6 +130,7 @@ class Market:
         self.has_snapshot = self.status_told = False
         self.rpt_seq = 0
         self.resets += 1
+        self.resending = any(orders)
         return orders
 
     def announce_empty(self) -> None:
@@ -178,6 +181,7 @@ class Market:
             has_snapshot=self.has_snapshot,
             status_told=self.status_told,
             resets=self.resets,
+            resending=self.resending,
         )
 
     def _standing(self) -> Fields:
@@ -221,7 +225,7 @@ class Market:
 
     def _publish(self, entry: Fields) -> None:
         session = self._session
-        self.has_snapshot = True
+        self.has_snapshot = not self.resending
         self.rpt_seq += 1
         entry[Tag.SECURITY_ID] = self.listing.security_id
         entry[Tag.RPT_SEQ] = self.rpt_seq

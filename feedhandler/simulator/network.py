@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from feedhandler.config.model import Connection, Feed, Stream
 from feedhandler.simulator.faults import Faults
+from feedhandler.simulator.framing import garble
 from feedhandler.simulator.options import SECOND
 
 _FAULTLESS = Faults()
+_SPOILT = ((Feed.A,), (Feed.B,), (Feed.A, Feed.B))
 
 
 class Datagram(NamedTuple):
@@ -51,9 +53,14 @@ class Network:
             return self.arrived(now)
         if self._faultless:
             return [Datagram(now, connection, payload) for connection in connections]
+        spoilt: Sequence[Feed] = ()
+        if stream is Stream.INCREMENTAL and self._faults.garbled:
+            spoilt = self._random.choice(_SPOILT) if self._happens(self._faults.garbled) else ()
         for connection in connections:
             if self._carries(now, connection):
-                self._launch(now, connection, payload)
+                self._launch(
+                    now, connection, garble(payload) if connection.feed in spoilt else payload
+                )
         return self.arrived(now)
 
     def arrived(self, now: int) -> list[Datagram]:

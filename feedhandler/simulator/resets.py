@@ -50,6 +50,8 @@ def _resend(
 ) -> Iterator[Fields | None]:
     market.announce_empty()
     market.resend(market.bids, bids)
-    yield session.flush()
+    if offers:
+        yield session.flush()
     market.resend(market.offers, offers)
+    market.resending, market.has_snapshot = False, True
     yield session.flush()

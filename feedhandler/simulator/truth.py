@@ -60,6 +60,8 @@ class InstrumentTruth:
     """False while a handler that found it in no snapshot may have heard no status for it since."""
     resets: int
     """How often a Book Reset or a Channel Reset has begun its RptSeq again."""
+    resending: bool = False
+    """Whether a reset has taken orders from these rows that are still to be sent again."""
 
     def to_json(self) -> dict[str, Any]:
         """The form that ``feedhandler replay --format json`` prints."""

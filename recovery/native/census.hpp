@@ -1,62 +1,57 @@
 // Counts the snapshots in hand against tag 911, since an instrument that has none is empty once all
-// the others' are there (§4.2.6). They may come from several loops.
+// the others' are there (§4.2.6). They may come from several loops. Feeds A and B each have a loop
+// and a count of their own.
 #pragma once
 
-#include "recovery/native/keeper.hpp"
+#include "recovery/native/audit.hpp"
 
 namespace recovery {
 
 class Census {
  public:
-  explicit Census(Keeper& keeper) : keeper_(keeper) {}
+  Census(Keeper& keeper, Audit& audit) : keeper_(keeper), audit_(audit) {}
 
-  bool pending() const { return pending_.has_value(); }
+  bool pending() const { return counts_[0].pending || counts_[1].pending; }
 
-  void add(Tracked& tracked, const books::MessageHeader& snapshot) {
-    const bool new_loop = snapshot.sequence <= last_position_;
-    if (new_loop) loop_.began = snapshot.last_processed;
-    last_position_ = snapshot.sequence;
-    loop_.size = snapshot.loop_size;
-    loop_.newest = snapshot.last_processed;
-    loop_.time = snapshot.time;
-    const bool was_counted = is_recent(tracked);
-    tracked.snapshot_at = snapshot.last_processed;
-    count_ += is_recent(tracked) - was_counted;
-    if (new_loop || !was_counted) arm();
+  void add(size_t feed, Tracked& tracked, const books::MessageHeader& snapshot) {
+    Count& count = counts_[feed];
+    const bool new_loop = snapshot.sequence <= count.last_position;
+    if (new_loop) count.loop.began = snapshot.last_processed;
+    count.last_position = snapshot.sequence;
+    count.loop.size = snapshot.loop_size;
+    count.loop.newest = snapshot.last_processed;
+    count.loop.time = snapshot.time;
+    const bool was_counted = is_recent(tracked, feed);
+    tracked.snapshot_at[feed] = snapshot.last_processed;
+    tracked.was_absent = false;
+    count.recent += is_recent(tracked, feed) - was_counted;
+    if (new_loop || !was_counted) count.arm();
   }
 
   // Only snapshots that include message `from` count now.
   void restart(int64_t from) {
     from_ = from;
-    pending_.reset();
-    count_ = std::ranges::count_if(keeper_.roster.all(), [&](auto& one) { return is_recent(one); });
-    arm();
+    for (const size_t feed : {0, 1}) {
+      Count& count = counts_[feed];
+      count.pending.reset();
+      count.recent = std::ranges::count_if(keeper_.roster.all(),
+                                           [&](auto& one) { return is_recent(one, feed); });
+      count.arm();
+    }
   }
 
   // Call between incremental messages. What the loop shows holds once they have caught up with it.
   void settle(bool in_step) {
-    if (!pending_ || pending_->newest > keeper_.applied) return;
-    if (!in_step && pending_->time > keeper_.time) return;  // it may follow a reset that is held
-    const Loop loop = *std::exchange(pending_, std::nullopt);
-    if (from_ < keeper_.backlog.floor()) return restart(keeper_.backlog.floor());
-    uint32_t members = 0;
-    int64_t oldest = loop.newest;
-    for (const Tracked& tracked : keeper_.roster.all()) {
-      if (!is_recent(tracked) || !is_member(tracked, loop)) continue;
-      ++members;
-      oldest = std::min(oldest, tracked.snapshot_at);
+    for (const size_t feed : {0, 1}) {
+      std::optional<Loop>& pending = counts_[feed].pending;
+      if (!pending || pending->newest > keeper_.applied) continue;
+      if (!in_step && pending->time > keeper_.time) continue;  // it may follow a reset that is held
+      conclude(feed, *std::exchange(pending, std::nullopt));
     }
-    if (members < loop.size) return;
-    keeper_.anchored = keeper_.absent_are_empty = true;
-    empty_as_of_ = oldest;
-    keeper_.for_active([&](Tracked& tracked) {
-      if (tracked.wants_snapshot && !is_recent(tracked)) restore_if_absent(tracked);
-    });
-    restart(int64_t{loop.newest} + 1);
   }
 
   void restore_if_absent(Tracked& tracked) {
-    const bool absent = keeper_.absent_are_empty && tracked.snapshot_at < empty_as_of_;
+    const bool absent = keeper_.absent_are_empty && tracked.latest_snapshot() < empty_as_of_;
     if (absent && tracked.held_after <= empty_as_of_) keeper_.restore_empty(tracked);
   }
 
@@ -68,26 +63,56 @@ class Census {
     int64_t time = 0;
   };
 
-  bool is_recent(const Tracked& tracked) const { return tracked.snapshot_at >= from_; }
+  struct Count {
+    int64_t recent = 0;
+    uint32_t last_position = UINT32_MAX;
+    Loop loop;
+    std::optional<Loop> pending;
 
-  // A snapshot that was withdrawn before the loop began must not stand in for one that we missed.
-  static bool is_member(const Tracked& tracked, const Loop& loop) {
-    return tracked.withdrawn_at > loop.began ||
-           (!tracked.delisted && tracked.snapshot_at >= tracked.withdrawn_at);
+    void arm() {
+      if (loop.size == 0 || recent < loop.size) return;
+      if (!pending || loop.newest < pending->newest) pending = loop;
+    }
+  };
+
+  bool is_recent(const Tracked& tracked, size_t feed) const {
+    return tracked.snapshot_at[feed] >= from_;
   }
 
-  void arm() {
-    if (loop_.size == 0 || count_ < loop_.size) return;
-    if (!pending_ || loop_.newest < pending_->newest) pending_ = loop_;
+  // A snapshot that was withdrawn before the loop began must not stand in for one that we missed.
+  static bool is_member(const Tracked& tracked, size_t feed, const Loop& loop) {
+    return tracked.withdrawn_at > loop.began ||
+           (!tracked.delisted && tracked.snapshot_at[feed] >= tracked.withdrawn_at);
+  }
+
+  void conclude(size_t feed, const Loop& loop) {
+    if (from_ < keeper_.backlog.floor()) return restart(keeper_.backlog.floor());
+    uint32_t members = 0;
+    int64_t oldest = loop.newest;
+    for (const Tracked& tracked : keeper_.roster.all()) {
+      if (!is_recent(tracked, feed) || !is_member(tracked, feed, loop)) continue;
+      ++members;
+      oldest = std::min(oldest, tracked.snapshot_at[feed]);
+    }
+    if (members < loop.size) return;
+    keeper_.anchored = keeper_.absent_are_empty = true;
+    empty_as_of_ = oldest;
+    audit_.end_round();
+    keeper_.for_active([&](Tracked& tracked) {
+      if (tracked.latest_snapshot() >= from_) return;
+      audit_.check_absent(tracked, from_);
+      // Nothing has been sent again for a whole loop, so this book's turn is not coming.
+      if (oldest > keeper_.resent_at && tracked.rows() == 0) keeper_.end_resending(tracked);
+      if (tracked.wants_snapshot) restore_if_absent(tracked);
+    });
+    restart(int64_t{loop.newest} + 1);
   }
 
   Keeper& keeper_;
+  Audit& audit_;
   int64_t from_ = 0;
-  int64_t count_ = 0;
   int64_t empty_as_of_ = 0;
-  uint32_t last_position_ = UINT32_MAX;
-  Loop loop_;
-  std::optional<Loop> pending_;
+  std::array<Count, 2> counts_;
 };
 
 }  // namespace recovery

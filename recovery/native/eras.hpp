@@ -15,6 +15,9 @@ inline uint32_t era_of(uint64_t key) { return static_cast<uint32_t>(key >> 32); 
 inline uint32_t number_of(uint64_t key) { return static_cast<uint32_t>(key); }
 inline uint32_t distance(uint32_t a, uint32_t b) { return a > b ? a - b : b - a; }
 
+// No feed runs so far behind the other, so a SendingTime that is older than this is a wild one.
+inline constexpr int64_t kLongAgo = 3'600'000'000'000;
+
 struct Mark {
   uint32_t number = 0;
   int64_t time = 0;
@@ -32,6 +35,10 @@ class Eras {
   }
 
   void forget() { past_.clear(); }
+
+  void go_back_to(int64_t time) {
+    std::erase_if(past_, [&](const Era& era) { return era.next_first.time > time; });
+  }
 
   // Empty if the message fits between two eras, in one that was never heard. `high` is the newest
   // era's highest message, and `sender_at` the key that the message's sender is known to be at.

@@ -1,5 +1,6 @@
-// Keeps the promise for each instrument of a channel: applies entries to books that are provably
-// whole, marks the others stale, queues their entries, and restores them from snapshots.
+// Keeps a channel's instruments: applies entries to the books that are whole, queues those of the
+// others, and restores them from snapshots. It tells each book's Trust what has happened, and
+// publishes the verdict.
 #pragma once
 
 #include "recovery/native/rebuild.hpp"
@@ -8,7 +9,8 @@
 namespace recovery {
 
 struct KeeperOptions {
-  uint32_t depth = 0;  // of a book for which no snapshot says
+  std::string name;    // as definitions have it
+  uint32_t depth = 0;  // by the channel file
   size_t instruments = 200'000;
   size_t backlog_entries = 1'000'000;
   std::vector<std::string> symbols;
@@ -30,15 +32,19 @@ class Keeper {
   Keeper(const KeeperOptions& options, books::EventLog& log)
       : roster(options.instruments, options.symbols),
         backlog(options.backlog_entries),
-        log_(log),
-        depth_(options.depth) {}
+        trail(options.backlog_entries),
+        depths(options.depth, options.name),
+        log_(log) {}
 
   Roster roster;
   Backlog backlog;
+  Trail trail;
+  Depths depths;
   KeeperCounters counters;
 
-  uint32_t applied = 0;  // the message being applied, or the last one
-  int64_t time = 0;      // its SendingTime
+  uint32_t applied = 0;    // the message being applied, or the last one
+  int64_t time = 0;        // its SendingTime
+  uint32_t resent_at = 0;  // the last message that reset any book or sent it again
   // A snapshot has been used since the numbers began. Until then nothing else makes a book valid.
   bool anchored = false;
   // A whole loop of snapshots was in hand, so an instrument first heard of now has been empty.
@@ -59,10 +65,10 @@ class Keeper {
 
   // Starts following an instrument, whose entries are all kept from message `held_after` on.
   void activate(Tracked& tracked, uint32_t held_after) {
-    tracked.instrument.book = books::Book(depth_);
+    tracked.instrument.book = books::Book(depths.usual());
     tracked.instrument.stale = Staleness::kNone;
-    mark(tracked, Staleness::kStarting);
-    want(tracked, true);
+    tracked.trust = {};
+    distrust(tracked, Staleness::kStarting);
     tracked.held_after = held_after;
   }
 
@@ -78,18 +84,19 @@ class Keeper {
   void deactivate(Tracked& tracked) {
     want(tracked, false);
     stale_count_ -= tracked.instrument.stale != Staleness::kNone;
-    log_.add(Action::kClear, tracked.instrument.security_id, time).detail = depth_;
+    log_.add(Action::kClear, tracked.instrument.security_id, time).detail = depths.usual();
   }
 
   [[gnu::always_inline]] void apply(const Entry& entry, books::Details details) {
     ++counters.entries;
     Tracked* tracked = roster.find(entry.security_id);
-    const bool plain = tracked != nullptr && tracked->active && !tracked->wants_snapshot &&
-                       entry.rpt_seq == tracked->rpt_seq + 1 && entry.type != EntryType::kEmptyBook;
+    const bool plain = tracked != nullptr && tracked->active && tracked->plain &&
+                       entry.rpt_seq == tracked->rpt_seq + 1 && !is_resent(entry);
     if (!plain) [[unlikely]]
       return apply_with_care(entry, details);
     tracked->rpt_seq = entry.rpt_seq;
     tracked->any_rpt_seq = false;
+    tracked->changed_at = applied;
     if (entry.in_book()) return change_book(*tracked, entry, details);
     counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
   }
@@ -102,9 +109,13 @@ class Keeper {
   void apply_to_group(const std::string& name, Entry entry, books::Details details) {
     Group* group = roster.group(name);
     if (group == nullptr) return;
+    group->hear(details);
     if (wanting_ != 0 || definitions_wanted) backlog.add(group->backlog, applied, entry, details);
+    group->changed_at = applied;
     for (Tracked* member : group->members) {
       if (!member->active) continue;
+      member->trust.hear(entry);
+      judge(*member);
       const books::ScopedFlag flag(log_, stale_flag(*member));
       entry.security_id = member->instrument.security_id;
       member->instrument.apply(entry, details, log_);
@@ -113,17 +124,19 @@ class Keeper {
 
   // Messages are gone for good. The next one is `floor` + 1.
   void lose(Staleness reason, uint32_t floor) {
+    const uint32_t count = floor - applied;
     backlog.restart(floor);
+    trail.clear();
     applied = floor;
+    resent_at = 0;
     absent_are_empty = false;
     silent_ = false;
     proving_ = true;
     if (reason != Staleness::kGap) anchored = false;
+    roster.renumber();
     for_active([&](Tracked& tracked) {
-      const Staleness was = tracked.instrument.stale;
-      const bool whole = was == Staleness::kNone || was == Staleness::kSilence;
-      tracked.provable = reason == Staleness::kGap && (whole || tracked.provable);
-      if (whole || reason == Staleness::kSequenceReset) mark(tracked, reason);
+      tracked.trust.lose(reason, count);
+      judge(tracked);
       want(tracked, true);
       tracked.held_after = 0;
       tracked.listed_at = 0;
@@ -132,16 +145,37 @@ class Keeper {
 
   void set_silent(bool silent) {
     silent_ = silent;
-    for_active([&](Tracked& tracked) {
-      const Staleness was = tracked.instrument.stale;
-      if (was == Staleness::kNone || was == Staleness::kSilence) mark_whole(tracked);
-    });
+    for_active([&](Tracked& tracked) { judge(tracked); });
+  }
+
+  // The book is stale until a snapshot restores it.
+  void distrust(Tracked& tracked, Staleness reason) {
+    tracked.trust.fail(reason);
+    judge(tracked);
+    want(tracked, true);
+  }
+
+  void end_resending(Tracked& tracked) {
+    tracked.trust.end_resending();
+    judge(tracked);
+  }
+
+  // An empty book is right at any depth.
+  void learn_depth(Tracked& tracked, uint32_t depth) {
+    if (!tracked.depth.by_snapshot && tracked.rows() == 0) {
+      tracked.depth.by_snapshot = depth;
+      if (tracked.instrument.book.depth() != depth) begin_book(tracked, time);
+      tracked.depth_unknown = false;
+      judge(tracked);
+    }
+    depths.hear_snapshot(tracked.depth, depth);
   }
 
   // §4.2.9. Snapshots from before it are of no more use.
   void reset_channel(int64_t when) {
     backlog.restart(applied);
     for_active([&](Tracked& tracked) {
+      tracked.trust.reset_channel();
       empty(tracked, when);
       tracked.instrument.statistics.clear(when, log_);
     });
@@ -150,24 +184,46 @@ class Keeper {
   // The incremental stream has just created this instrument.
   void begin_empty(Tracked& tracked) {
     if (!anchored) return;
-    mark_whole(tracked);
+    if (depths.of(tracked.depth) != 0u) begin_book(tracked, time);
+    tracked.trail_from = applied;
+    tracked.trust.earn();
+    judge(tracked);
     want(tracked, false);
   }
 
   // Loads a snapshot and the entries since. A whole book is left as it is.
   void restore(Tracked& tracked, const books::Message& snapshot) {
-    depth_ = snapshot.depth;
+    depths.hear_snapshot(tracked.depth, snapshot.depth);
     tracked.presumed_empty = false;
+    if (snapshot.last_processed >= tracked.resent_at) tracked.trust.end_resending();
     Tracked fresh;
     fresh.any_rpt_seq = snapshot.rpt_seq == 0;
     rebuild(tracked, snapshot, fresh);
+  }
+
+  // For a book that equals its snapshot. States, and entries that leave a book as it was, can have
+  // gone by unseen where a reset was lost.
+  bool tells_more(const Tracked& tracked, const books::Message& snapshot) {
+    const uint32_t reached = snapshot.last_processed;
+    if (tracked.wants_snapshot || tracked.changed_at > reached) return false;
+    if (tracked.group != nullptr && tracked.group->changed_at > reached) return false;
+    const bool counted = snapshot.rpt_seq != 0 && !tracked.any_rpt_seq;
+    return (counted && snapshot.rpt_seq != tracked.rpt_seq) ||
+           has_other_state(tracked, snapshot, log_);
+  }
+
+  void refresh_state(Tracked& tracked, const books::Message& snapshot) {
+    if (snapshot.rpt_seq != 0) tracked.rpt_seq = snapshot.rpt_seq;
+    restore(tracked, snapshot);
   }
 
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
   void restore_empty(Tracked& tracked) {
     bool begun = false;
     bool reset = false;
+    const std::optional<uint32_t> depth = depths.of(tracked.depth);
     for (const Backlog::Item* item : backlog.after(0, tracked.backlog, 0)) {
+      if (item->entry.in_book() && !depth) return;
       if (item->entry.type == EntryType::kEmptyBook) {
         reset = true;
       } else if (item->entry.rpt_seq != 0) {
@@ -176,9 +232,8 @@ class Keeper {
       }
     }
     tracked.presumed_empty = true;
-    tracked.proved = false;
     books::Message nothing;
-    nothing.depth = depth_;
+    nothing.depth = depth.value_or(depths.usual());
     nothing.time = time;
     nothing.last_processed = tracked.listed_at;
     Tracked fresh;
@@ -191,10 +246,7 @@ class Keeper {
     if (is_whole(tracked)) want(tracked, !tracked.defined() && definitions_wanted);
   }
 
-  static bool is_whole(const Tracked& tracked) {
-    return tracked.instrument.stale == Staleness::kNone ||
-           tracked.instrument.stale == Staleness::kSilence;
-  }
+  static bool is_whole(const Tracked& tracked) { return tracked.trust.whole(); }
 
   template <class Visit>
   void for_active(Visit visit) {
@@ -206,6 +258,10 @@ class Keeper {
  private:
   static uint8_t stale_flag(const Tracked& tracked) {
     return tracked.instrument.stale == Staleness::kNone ? 0 : books::kFlagStale;
+  }
+
+  [[gnu::always_inline]] static bool is_resent(const Entry& entry) {
+    return entry.type == EntryType::kEmptyBook || (entry.conditions & books::kRetransmitted);
   }
 
   [[gnu::noinline]] Tracked* create(uint64_t security_id) {
@@ -222,9 +278,17 @@ class Keeper {
     wants_begun_ += wants;
     // Its earlier entries in this message were not queued.
     if (wants) tracked.held_after = applied;
+    review(tracked);
   }
 
-  void mark(Tracked& tracked, Staleness reason) {
+  static void review(Tracked& tracked) {
+    tracked.plain = !tracked.wants_snapshot && !tracked.trust.resending() && !tracked.depth_unknown;
+  }
+
+  // Publishes the verdict on a book, if it has changed.
+  void judge(Tracked& tracked) {
+    review(tracked);
+    const Staleness reason = tracked.trust.verdict(silent_);
     const Staleness was = std::exchange(tracked.instrument.stale, reason);
     if (was == reason) return;
     const bool stale = reason != Staleness::kNone;
@@ -236,59 +300,64 @@ class Keeper {
     event.flags = stale ? event.flags | books::kFlagStale : event.flags & ~books::kFlagStale;
   }
 
-  void mark_whole(Tracked& tracked) {
-    tracked.provable = false;
-    mark(tracked, silent_ ? Staleness::kSilence : Staleness::kNone);
-  }
-
   void misfit(Tracked& tracked, Staleness reason) {
     ++counters.misfits;
-    tracked.provable = false;
-    mark(tracked, reason);
-    want(tracked, true);
+    distrust(tracked, reason);
   }
 
   [[gnu::always_inline]] void change_book(Tracked& tracked, const Entry& entry,
                                           books::Details details) {
     const size_t before = log_.size();
     const Staleness reason = tracked.instrument.book.apply(entry, details, log_);
-    if (reason == Staleness::kNone) [[likely]]
+    if (reason == Staleness::kNone) [[likely]] {
+      for (const books::Event& event : log_.events().subspan(before)) {
+        trail.add(tracked.trail, event);
+      }
       return;
+    }
     log_.truncate(before);
     misfit(tracked, reason);
     pass_on(entry, tracked.instrument.book.depth(), log_);
   }
 
+  void begin_book(Tracked& tracked, int64_t when) {
+    books::Instrument& instrument = tracked.instrument;
+    const std::optional<uint32_t> depth = depths.of(tracked.depth);
+    tracked.depth_unknown = !depth;
+    tracked.trail_from = applied;
+    instrument.book = books::Book(depth.value_or(depths.usual()));
+    instrument.book.describe(instrument.security_id, when, log_);
+  }
+
+  // A reset has emptied the book, and its Trust knows.
   void empty(Tracked& tracked, int64_t when) {
     books::Instrument& instrument = tracked.instrument;
     tracked.withdrawn_at = applied;  // B3 takes its snapshot out of the loop
+    tracked.resent_at = resent_at = applied;
     if (!is_whole(tracked) && !anchored) {
       const books::ScopedFlag flag(log_, books::kFlagStale);
       log_.add(Action::kClear, instrument.security_id, when).detail = instrument.book.depth();
       return;
     }
-    const bool depth_known = instrument.stale != Staleness::kStarting;
-    instrument.book = books::Book(depth_known ? instrument.book.depth() : depth_);
-    instrument.book.describe(instrument.security_id, when, log_);
-    tracked.proved = false;
+    tracked.trust.earn();
+    judge(tracked);
+    begin_book(tracked, when);
     tracked.rpt_seq = 0;
     tracked.any_rpt_seq = true;
-    mark_whole(tracked);
   }
 
   // A book is being sent again, so the gap may hold a Channel Reset, after which any RptSeq can
   // match by chance.
   void end_proofs() {
-    if (std::exchange(proving_, false)) for_active([](Tracked& one) { one.provable = false; });
+    if (std::exchange(proving_, false)) for_active([](Tracked& one) { one.trust.end_proof(); });
   }
 
-  // §5.2.2.
-  void try_to_prove(Tracked& tracked, const Entry& entry) {
-    tracked.provable = false;
-    if (entry.rpt_seq != tracked.rpt_seq + 1) return;
-    ++counters.proved;
-    tracked.proved = true;
-    mark_whole(tracked);
+  // The first row has come, and so the depth matters.
+  void settle_depth(Tracked& tracked) {
+    if (!depths.of(tracked.depth)) return distrust(tracked, Staleness::kStarting);
+    begin_book(tracked, time);
+    tracked.trail_from = applied - 1;
+    review(tracked);
   }
 
   [[gnu::noinline]] void apply_with_care(const Entry& entry, books::Details details) {
@@ -297,30 +366,39 @@ class Keeper {
     if (tracked != nullptr) hear_of(*tracked, time);
     if (tracked == nullptr || !tracked->active) {
       if (roster.filters()) return;
-      counters.unknown_entries += !report_without_book(entry, details, depth_, log_);
+      counters.unknown_entries += !report_without_book(entry, details, depths.usual(), log_);
       return;
     }
     if (is_new && absent_are_empty) restore_empty(*tracked);
 
-    if (entry.type == EntryType::kEmptyBook || (entry.conditions & books::kRetransmitted))
+    tracked->changed_at = applied;
+    if (is_resent(entry)) {
       end_proofs();
+      tracked->resent_at = resent_at = applied;
+    }
     if (entry.type == EntryType::kEmptyBook) {
+      tracked->trust.reset_book();
       empty(*tracked, entry.time);
       // Its snapshot may have been missing only because a Channel Reset had withdrawn it.
       if (tracked->presumed_empty) want(*tracked, true);
     } else {
-      if (tracked->provable && entry.rpt_seq != 0) try_to_prove(*tracked, entry);
+      if (tracked->trust.provable() && entry.rpt_seq != 0) {
+        counters.proved += tracked->trust.prove(entry.rpt_seq, tracked->rpt_seq, tracked->rows());
+      }
       if (is_whole(*tracked) && !follows(*tracked, entry)) {
         misfit(*tracked, Staleness::kRptSeq);
         rpt_seq_broke = true;
       }
+      if (entry.in_book() && is_whole(*tracked) && tracked->depth_unknown) settle_depth(*tracked);
+      tracked->trust.hear(entry);
+      judge(*tracked);
       if (!entry.in_book()) {
         const books::ScopedFlag flag(log_, stale_flag(*tracked));
         counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
       } else if (is_whole(*tracked)) {
         change_book(*tracked, entry, details);
       } else {
-        tracked->provable = false;
+        tracked->trust.end_proof();
         pass_on(entry, tracked->instrument.book.depth(), log_);
       }
     }
@@ -328,17 +406,11 @@ class Keeper {
   }
 
   void rebuild(Tracked& tracked, const books::Message& snapshot, Tracked& fresh) {
-    // RptSeq can follow on by chance after a lost Book Reset, so a proof is checked once.
-    const bool checks = std::exchange(tracked.proved, false) && is_whole(tracked);
     fresh.instrument.security_id = tracked.instrument.security_id;
     fresh.instrument.book = books::Book(snapshot.depth);
     fresh.rpt_seq = snapshot.rpt_seq;
-    const Staleness reason =
-        replay(fresh, snapshot, tracked, checks || !is_whole(tracked), backlog, log_);
+    const Staleness reason = replay(fresh, snapshot, tracked, !is_whole(tracked), backlog, log_);
     if (reason != Staleness::kNone) return misfit(tracked, reason);
-    if (checks && !same_rows(tracked.instrument.book, fresh.instrument.book, log_)) {
-      misfit(tracked, Staleness::kRptSeq);
-    }
 
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
     books::Instrument& instrument = tracked.instrument;
@@ -349,18 +421,20 @@ class Keeper {
       instrument.book.describe(instrument.security_id, when, log_);
       tracked.rpt_seq = fresh.rpt_seq;
       tracked.any_rpt_seq = fresh.any_rpt_seq;
+      tracked.trail_from = std::max(tracked.changed_at, snapshot.last_processed);
+      tracked.depth_unknown = !depths.of(tracked.depth);
     }
     instrument.statistics.clear(when, log_);
     instrument.statistics = std::move(fresh.instrument.statistics);
     instrument.statistics.describe(log_);
     instrument.status = fresh.instrument.status;
     instrument.report_status(when, log_);  // even if unchanged, since it is now known to be right
-    mark_whole(tracked);
+    tracked.trust.earn();
+    judge(tracked);
     settle_want(tracked);
   }
 
   books::EventLog& log_;
-  uint32_t depth_;
   size_t wanting_ = 0;
   uint64_t wants_begun_ = 0;
   size_t stale_count_ = 0;

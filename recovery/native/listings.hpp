@@ -19,9 +19,19 @@ class Listings {
     keeper_.definitions_wanted = has_loop_;
     needed_from_ = time;
     keeper_.roster.forget_phases();
-    count_ = static_cast<uint32_t>(
-        std::ranges::count_if(keeper_.roster.all(), [&](auto& one) { return is_fresh(one); }));
-    check_complete();
+    for (const size_t feed : {0, 1}) {
+      counts_[feed].fresh = static_cast<uint32_t>(std::ranges::count_if(
+          keeper_.roster.all(), [&](auto& one) { return is_fresh(one, feed); }));
+      check_complete(feed);
+    }
+  }
+
+  void go_back_to(int64_t time) {
+    for (Tracked& tracked : keeper_.roster.all()) {
+      tracked.heard_time = std::min(tracked.heard_time, time);
+      tracked.listing_time = std::min(tracked.listing_time, time);
+    }
+    if (needed_from_ > time) refresh(time);
   }
 
   void from_increment(const books::Message& message, Bytes raw) {
@@ -34,7 +44,7 @@ class Listings {
       if (listing.action == 'D') return delist(*tracked, message.time);
       const bool was_defined = tracked->defined();
       const bool was_unfollowed = !tracked->active && !was_defined;
-      if (listing.action == 'A' && (!was_defined || tracked->snapshot_at < 0)) {
+      if (listing.action == 'A' && (!was_defined || tracked->latest_snapshot() < 0)) {
         tracked->listed_at = message.sequence;
         tracked->instrument.status.unannounced = tracked->instrument.status.state == 0;
       }
@@ -47,26 +57,39 @@ class Listings {
   }
 
   // `loop_began` is the time of the loop's first message, or 0 if the loop was joined midway.
-  void from_loop(const books::Message& message, Bytes raw, int64_t loop_began) {
+  void from_loop(size_t feed, const books::Message& message, Bytes raw, int64_t loop_began) {
+    Count& count = counts_[feed];
     for_each(message, raw, [&](const books::Listing& listing, books::Definition definition) {
       Tracked* tracked = keeper_.obtain(listing.security_id);
       if (tracked == nullptr) return;
-      const bool was_fresh = is_fresh(*tracked);
-      tracked->loop_time = std::max(tracked->loop_time, loop_began);
-      count_ += is_fresh(*tracked) && !was_fresh;
+      const bool was_fresh = is_fresh(*tracked, feed);
+      const int64_t newest = std::ranges::max(tracked->loop_time);
+      tracked->loop_time[feed] = std::max(tracked->loop_time[feed], loop_began);
+      count.fresh += is_fresh(*tracked, feed) && !was_fresh;
       if (tracked->listing_time >= loop_began) return;
       const bool was_defined = tracked->defined();
+      if (was_defined && loop_began < newest) return;  // the other feed has told of a later time
+      const bool changed = was_defined && tracked->digest != listing.digest;
+      const bool was_active = tracked->active;
       define(*tracked, listing, std::move(definition), message.time);
+      if (changed && was_active && tracked->active) report(*tracked, 'M', message.time);
       if (!was_defined) snapshots_.defined(*tracked);
     });
-    if (loop_began >= size_as_of_) {
-      loop_size_ = message.loop_size;
-      size_as_of_ = loop_began;
+    if (loop_began >= count.as_of) {
+      count.size = message.loop_size;
+      count.as_of = loop_began;
     }
-    check_complete();
+    check_complete(feed);
   }
 
  private:
+  // Feeds A and B each have a loop of their own.
+  struct Count {
+    uint32_t fresh = 0;
+    uint32_t size = 0;
+    int64_t as_of = -1;  // when the loop of that size began
+  };
+
   template <class Visit>
   static void for_each(const books::Message& message, Bytes raw, Visit visit) {
     const auto bytes = std::make_shared<const std::string>(raw.begin(), raw.end());
@@ -75,11 +98,14 @@ class Listings {
     }
   }
 
-  bool is_fresh(const Tracked& tracked) const { return tracked.loop_time >= needed_from_; }
+  bool is_fresh(const Tracked& tracked, size_t feed) const {
+    return tracked.loop_time[feed] >= needed_from_;
+  }
 
   // In the newest loop, or possibly so. One that only an older loop had is not.
-  bool is_counted(const Tracked& tracked) const {
-    return is_fresh(tracked) && !(tracked.delisted && tracked.loop_time < size_as_of_);
+  bool is_counted(const Tracked& tracked, size_t feed) const {
+    return is_fresh(tracked, feed) &&
+           !(tracked.delisted && tracked.loop_time[feed] < counts_[feed].as_of);
   }
 
   void report(const Tracked& tracked, char kind, int64_t time) {
@@ -92,6 +118,8 @@ class Listings {
     const bool was_defined = tracked.defined();
     const bool moves = was_active && was_defined && tracked.instrument.group != listing.group;
     keeper_.roster.define(tracked, listing, std::move(definition));
+    keeper_.depths.hear_definition(tracked.depth, listing);
+    tracked.digest = listing.digest;
     if (moves && tracked.active) change_group(tracked, time);
     if (was_active && !tracked.active) keeper_.deactivate(tracked);
     if (tracked.active && !(was_active && was_defined)) report(tracked, 'A', time);
@@ -117,6 +145,7 @@ class Listings {
     tracked.instrument.change_group(peer, time, log_);
     // An earlier snapshot has the old group's phase.
     tracked.held_after = std::max(tracked.held_after, keeper_.applied);
+    tracked.changed_at = keeper_.applied;
   }
 
   void delist(Tracked& tracked, int64_t time) {
@@ -129,13 +158,17 @@ class Listings {
     keeper_.roster.delist(tracked);
   }
 
-  void check_complete() {
-    if (!keeper_.definitions_wanted || size_as_of_ < needed_from_ || count_ < loop_size_) return;
+  void check_complete(size_t feed) {
+    const Count& count = counts_[feed];
+    if (!keeper_.definitions_wanted || count.as_of < needed_from_ || count.fresh < count.size)
+      return;
     auto& all = keeper_.roster.all();
-    if (std::ranges::count_if(all, [&](auto& one) { return is_counted(one); }) < loop_size_) return;
+    const auto counted = [&](const Tracked& one) { return is_counted(one, feed); };
+    if (std::ranges::count_if(all, counted) < count.size) return;
     keeper_.definitions_wanted = false;
     for (Tracked& tracked : all) {
-      if (tracked.defined() && !is_fresh(tracked) && tracked.listing_time < needed_from_) {
+      const bool in_a_loop = is_fresh(tracked, 0) || is_fresh(tracked, 1);
+      if (tracked.defined() && !in_a_loop && tracked.listing_time < needed_from_) {
         delist(tracked, keeper_.time);
       } else if (!tracked.defined() && !tracked.delisted && tracked.heard_time < needed_from_) {
         // Known only by its entries, and those came before a gap that may hold its delisting.
@@ -153,9 +186,7 @@ class Listings {
   books::EventLog& log_;
   bool has_loop_;
   int64_t needed_from_ = INT64_MAX;  // until the incremental stream begins
-  uint32_t count_ = 0;
-  uint32_t loop_size_ = 0;
-  int64_t size_as_of_ = -1;
+  std::array<Count, 2> counts_;
 };
 
 }  // namespace recovery

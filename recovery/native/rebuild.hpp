@@ -1,8 +1,6 @@
 // Builds an instrument afresh from a snapshot and the entries that came after it.
 #pragma once
 
-#include <algorithm>
-
 #include "recovery/native/roster.hpp"
 
 namespace recovery {
@@ -53,21 +51,16 @@ inline Staleness replay(Tracked& fresh, const books::Message& snapshot, const Tr
   return reason;
 }
 
-// Compares two books by the events that describe them.
-inline bool same_rows(books::Book& one, books::Book& other, books::EventLog& log) {
+// Whether the snapshot tells a state, and it is not the one that the instrument has.
+inline bool has_other_state(const Tracked& tracked, const books::Message& snapshot,
+                            books::EventLog& log) {
+  const auto entry = std::ranges::find(snapshot.entries, EntryType::kState, &Entry::type);
+  if (entry == snapshot.entries.end()) return false;
   const size_t before = log.size();
-  one.describe(0, 0, log);
-  const size_t middle = log.size();
-  other.describe(0, 0, log);
-  const auto events = log.events();
-  const bool same =
-      std::equal(events.begin() + before, events.begin() + middle, events.begin() + middle,
-                 events.end(), [](const books::Event& a, const books::Event& b) {
-                   return a.side == b.side && a.price == b.price && a.size == b.size &&
-                          a.order_id == b.order_id;
-                 });
+  books::Instrument told;
+  told.apply(*entry, snapshot.details_of(*entry), log);
   log.truncate(before);
-  return same;
+  return told.status.state != tracked.instrument.status.state;
 }
 
 }  // namespace recovery

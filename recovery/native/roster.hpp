@@ -3,11 +3,15 @@
 
 #include <fnmatch.h>
 
+#include <array>
 #include <optional>
 #include <unordered_map>
 
 #include "books/native/instrument.hpp"
 #include "recovery/native/backlog.hpp"
+#include "recovery/native/depths.hpp"
+#include "recovery/native/trail.hpp"
+#include "recovery/native/trust.hpp"
 
 namespace recovery {
 
@@ -16,6 +20,7 @@ struct Tracked;
 struct Group {
   std::vector<Tracked*> members;
   Backlog::Chain backlog = 0;
+  uint32_t changed_at = 0;
   books::Status told;  // by its last SecurityStatus, if no message has been lost since
 
   void hear(books::Details details) {
@@ -28,15 +33,27 @@ struct Group {
   }
 };
 
+struct HeldSnapshot {
+  books::Message message;
+  size_t feed;
+  int64_t early_at;  // when it came, if that was before the message that it includes
+  bool audited = false;
+};
+
 struct Tracked {
   uint32_t rpt_seq = 0;
   bool active = true;           // listed, and among the symbols followed
   bool wants_snapshot = false;  // for its book, or only for its state and statistics
   bool any_rpt_seq = false;     // whatever comes next is accepted
-  bool provable = false;        // stale by a gap, but whole if its next RptSeq follows on
-  bool proved = false;          // by RptSeq alone, and no snapshot has borne it out yet
+  bool plain = false;           // valid and wanting nothing, so an entry only has to be applied
+  uint32_t changed_at = 0;      // the message of its last entry
+  Trail::Chain trail = 0;
   books::Instrument instrument;
 
+  Trust trust;
+  Depths::Own depth;
+  bool depth_unknown = false;   // it is valid only while it is empty
+  bool was_absent = false;      // from a whole loop, though it has rows
   bool presumed_empty = false;  // because a whole loop had no snapshot of it
   bool delisted = false;
   bool presumed_gone = false;  // delisted only because it was never defined and went quiet
@@ -45,14 +62,23 @@ struct Tracked {
   uint32_t held_after = 0;    // its entries are in the backlog from this message on
   uint32_t listed_at = 0;     // the message that created it, if that was seen
   uint32_t withdrawn_at = 0;  // the message that delisted it or reset its book
-  int64_t snapshot_at = -1;   // tag 369 of its latest snapshot
-  int64_t loop_time = -1;     // when the last definition loop that had it began
+  uint32_t resent_at = 0;     // the last message that reset its book or sent it again
+  uint32_t trail_from = 0;    // the changes to its book are in the trail from this message on
+  // On feeds A and B: tag 369 of its latest snapshot, and when the last definition loop that had it
+  // began.
+  std::array<int64_t, 2> snapshot_at{-1, -1};
+  std::array<int64_t, 2> loop_time{-1, -1};
+  uint64_t digest = 0;        // of its definition
   int64_t listing_time = -1;  // when the incremental stream last listed, changed or deleted it
   int64_t heard_time = -1;    // of its latest snapshot, or entry while it wanted one
-  std::vector<books::Message> snapshots;  // those that can't be used yet
-  size_t held_entries = 0;                // in them
+  std::vector<HeldSnapshot> snapshots;  // those that can't be used yet
+  size_t held_entries = 0;              // in them
 
   bool defined() const { return !delisted && instrument.definition.message != nullptr; }
+  int64_t latest_snapshot() const { return std::max(snapshot_at[0], snapshot_at[1]); }
+
+  // Orders, or the levels of a price book.
+  uint64_t rows() const { return instrument.book.rows(); }
 };
 
 class Roster {
@@ -83,6 +109,16 @@ class Roster {
     return &groups_[name];
   }
 
+  // Nothing is held of the messages so far, whose numbers may come again.
+  void renumber() {
+    for (Tracked& tracked : all_) {
+      tracked.changed_at = tracked.resent_at = tracked.trail_from = 0;
+    }
+    for (auto& [name, group] : groups_) {
+      group.changed_at = 0;
+    }
+  }
+
   void forget_phases() {
     for (auto& [name, group] : groups_) {
       group.told = {};
@@ -109,7 +145,8 @@ class Roster {
     tracked.instrument.status = {};
     tracked.instrument.stale = books::Staleness::kStarting;
     tracked.rpt_seq = 0;
-    tracked.provable = false;
+    tracked.trust = {};
+    tracked.depth = {};
     tracked.backlog = 0;
     tracked.active = false;
     tracked.delisted = true;

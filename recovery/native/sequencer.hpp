@@ -11,11 +11,15 @@
 #include <utility>
 
 #include "recovery/native/eras.hpp"
+#include "recovery/native/horizon.hpp"
 #include "recovery/native/reassembler.hpp"
+#include "recovery/native/timeline.hpp"
 
 namespace recovery {
 
 enum Origin : uint8_t { kFeedA, kFeedB, kReplayer };
+
+inline Origin other_than(Origin feed) { return feed == kFeedA ? kFeedB : kFeedA; }
 
 struct FeedCounters {
   uint64_t datagrams = 0;
@@ -39,7 +43,14 @@ struct SequenceLimits {
 
 class Sequencer {
  public:
-  enum class Verdict { kNext, kRepeat, kHeld, kExamine };
+  enum class Verdict {
+    kNext,
+    kRepeat,
+    kHeld,
+    kExamine,
+    kNoCopy,  // it has the number of a message that is applied, but is another: a reset was lost
+    kGoesOn,  // its feed goes on with the numbers that the other has ended
+  };
 
   struct Held {
     std::vector<uint8_t> bytes;
@@ -61,6 +72,7 @@ class Sequencer {
     if (number != number_of(key) || key > next_ || !fresh) return Verdict::kExamine;
     if (!in_step() || era_of(key) != eras_.newest() || high_.time < wary_until_)
       return Verdict::kExamine;
+    if (key != next_ && number % kSample == 0) return Verdict::kExamine;
     feed.high = key;
     feed.window = feed.window << 1 | 1;
     ++counters[origin].messages;
@@ -73,12 +85,29 @@ class Sequencer {
     return key_of(high == 0 ? eras_.newest() : era_of(high), number);
   }
 
-  // Whether it is from an era that ended before our first message, as a slow feed's may be.
-  bool predates_start(const books::MessageHeader& header) const {
-    return header.time < first_.time && header.sequence >= first_.number;
+  // A frame had this number, but gave no message. It has no time to be judged by, so the number
+  // must be close to the stream's, or follow on from its feed's last.
+  void sight(Origin origin, uint32_t number, int64_t now, bool lost) {
+    Feed& feed = feeds_[origin];
+    const uint64_t key = key_of(eras_.newest(), number);
+    const bool follows =
+        key == std::exchange(feed.sighted, key) + 1 || key == feed.high + 1 || key == feed.high;
+    if (key < next_ || (next_ == 0 && held_.empty())) return;
+    if (feed.high != 0 && era_of(feed.high) != eras_.newest() && high_.time < wary_until_) return;
+    const uint64_t known =
+        std::max(key_of(eras_.newest(), high_.number), horizon_.empty() ? 0 : horizon_.last());
+    if (key > std::max(known, next_) + (follows ? limits_.trusted_jump : kNear)) return;
+    horizon_.sight(key, now, lost);
   }
 
-  Verdict admit(Origin origin, const books::MessageHeader& header, Bytes bytes, int64_t now) {
+  // Whether it is from an era that ended before our first message, as a slow feed's may be.
+  bool predates_start(const books::MessageHeader& header) const {
+    return header.time < first_.time && header.sequence >= first_.number &&
+           header.time > first_.time - kLongAgo;
+  }
+
+  Verdict admit(Origin origin, books::MessageHeader header, Bytes bytes, int64_t now) {
+    header.time = steady_.of({header.sequence, header.time});
     if (next_ == 0 && held_.empty()) start_at(header, now);
     const bool adrift = adrift_ || disputes_first(header);
     const std::optional<uint32_t> era = adrift ? eras_.newest() : place(origin, header);
@@ -86,6 +115,7 @@ class Sequencer {
     const uint64_t key = key_of(*era, header.sequence);
     const auto copy = [&] { return Held{{bytes.begin(), bytes.end()}, header, now, origin}; };
     if (era == eras_.newest()) {
+      if (!adrift && goes_on(origin, header)) return Verdict::kGoesOn;
       if (origin != kReplayer && disproves_leap(header)) drop_leap();
       if (bears_out_restart(header)) return suspect(copy(), true);
       // The replayer answers by number alone, so after a reset it can send another era's message.
@@ -101,21 +131,64 @@ class Sequencer {
     if (next_ == 0 && header.sequence == 1 && era == 0u) next_ = key;
     count(origin, key);
     if (key == next_) return Verdict::kNext;
+    if (key < next_ && era == era_of(next_) && is_no_copy(origin, header)) return Verdict::kNoCopy;
     if (key < next_ || held_.contains(key)) return Verdict::kRepeat;
     hold(key, copy());
     return Verdict::kHeld;
   }
 
-  // Call when the next message is applied.
-  void advance(Origin origin, const books::MessageHeader& header, int64_t received) {
+  // Call when the next message is applied. Gives the SendingTime to go by.
+  int64_t advance(Origin origin, const books::MessageHeader& header, int64_t received) {
     ++counters[origin].first;
     adrift_ = false;
+    heard_ = received;
     if (era_of(next_) == eras_.newest()) note(header, received);
+    applied_ = {number_of(next_), steady_.of({header.sequence, header.time})};
+    timeline_.add(applied_);
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
       move_to(key_of(era_of(next_) + 1, first_number(header)));
     } else {
       ++next_;
     }
+    if (!horizon_.empty()) [[unlikely]]
+      horizon_.pass(next_);
+    return applied_.time;
+  }
+
+  // Leaves the numbering that was followed, for that of this message, which is then the next.
+  void resume_at(Origin origin, const books::MessageHeader& header) {
+    held_.clear();
+    held_bytes_ = 0;
+    horizon_.clear();
+    suspect_.reset();
+    begin_era({header.sequence - 1, header.time}, false);
+    eras_.forget();
+    feeds_ = {};
+    next_ = key_of(eras_.newest(), header.sequence);
+    count(origin, next_);
+  }
+
+  // The numbers so far were of another run.
+  void forget_times() { timeline_.clear(); }
+
+  void go_back_to(int64_t time) {
+    eras_.go_back_to(time);
+    for (int64_t* later : {&first_.time, &began_, &doubted_until_, &wary_until_}) {
+      if (*later > time + kLongAgo) *later = time;
+    }
+  }
+
+  // For a while, every message is decoded and held against its time.
+  void be_wary() { wary_until_ = high_.time + kWary; }
+
+  void forget_feed(Origin feed) { feeds_[feed] = {}; }
+
+  bool has_applied(Mark mark) const { return mark.number != 0 && timeline_.confirms(mark); }
+  bool is_up_to_date(Origin feed) const { return feeds_[feed].high + kNear >= next_; }
+  bool reset_is_pending() const { return era_of(next_) != eras_.newest(); }
+
+  bool holds_before_reset() const {
+    return !held_.empty() && era_of(held_.begin()->first) != eras_.newest();
   }
 
   // The next message, if it is held.
@@ -128,38 +201,53 @@ class Sequencer {
     return std::move(held_.extract(held_.begin()).mapped());
   }
 
-  bool waiting() const { return !held_.empty(); }
+  bool waiting() const { return !held_.empty() || !horizon_.empty(); }
   bool in_doubt() const { return suspect_.has_value(); }
   bool in_step() const { return !waiting() && !in_doubt(); }
   // Whether a number was lately taken for a stray, though it could have come of a lost reset.
   bool doubted_lately() const { return high_.time < doubted_until_; }
   uint32_t highest() const { return high_.number; }
   Mark first() const { return first_; }
+  Mark applied() const { return applied_; }
+  int64_t heard() const { return heard_; }  // when that message came
   bool overfull() const { return held_bytes_ > limits_.held_bytes; }
   size_t held_count() const { return held_.size(); }
   uint32_t next_number() const { return number_of(next_); }
-  int64_t resume_time() const { return held_.begin()->second.header.time; }
+
+  // The SendingTime of the message after the gap, if one is held.
+  std::optional<int64_t> resume_time() const {
+    if (held_.empty()) return {};
+    const books::MessageHeader& header = held_.begin()->second.header;
+    return steady_.of({header.sequence, header.time});
+  }
 
   std::optional<Gap> gap() const {
-    if (held_.empty()) return {};
+    if (held_.empty()) {
+      if (horizon_.empty()) return {};
+      return Gap{Gap::Kind::kHole, number_of(next_), number_of(horizon_.last()), horizon_.since()};
+    }
     const auto& [key, held] = *held_.begin();
     if (next_ == 0) return Gap{Gap::Kind::kStart, 0, 0, waiting_since_};
     // Nothing before a reset can be replayed (§4.2.8).
     if (era_of(next_) != eras_.newest())
       return Gap{Gap::Kind::kReset, number_of(next_), 0, held.received};
-    return Gap{Gap::Kind::kHole, number_of(next_), number_of(key) - 1, held.received};
+    const int64_t since = std::min(held.received, horizon_.empty() ? INT64_MAX : horizon_.since());
+    return Gap{Gap::Kind::kHole, number_of(next_), number_of(key) - 1, since};
   }
 
   // Gives up the first gap. True if a reset was lost in it: then the new numbers start from 1.
   bool skip() {
-    const uint64_t key = held_.begin()->first;
+    const uint64_t key = held_.empty() ? horizon_.last() + 1 : held_.begin()->first;
     const bool restarted = next_ != 0 && era_of(key) != era_of(next_);
     next_ = restarted ? key_of(era_of(key), std::min(1u, number_of(key))) : key;
+    horizon_.pass(next_);
     return restarted;
   }
 
   // No more will come, so believe what was in doubt, unless the stream went on without it.
-  void settle() {
+  // A capture may end among a message's chunks, and that is no loss.
+  void settle(int64_t now) {
+    if (horizon_.only_arriving(now - kFresh)) horizon_.clear();
     if (suspect_ && !suspect_->outlived) confirm();
     suspect_.reset();
   }
@@ -170,6 +258,8 @@ class Sequencer {
  private:
   // How long a feed's last number vouches for its next one.
   static constexpr int64_t kFresh = 100'000'000;
+  // One repeat in so many is decoded, to see that it is one.
+  static constexpr uint32_t kSample = 64;
   // How long after a reset a repeat of an old message may have the number that is expected.
   static constexpr int64_t kWary = 10'000'000'000;
   // A lost reset explains an odd number only if the new numbers then meet the old ones exactly.
@@ -184,6 +274,8 @@ class Sequencer {
     uint64_t high = 0;
     uint64_t window = 0;  // which of the 64 keys up to `high` it has brought
     int64_t heard = 0;
+    uint64_t sighted = 0;  // its last frame that gave no message
+    Mark no_copy;          // its last message that the timeline contradicted
   };
 
   struct Suspect {
@@ -208,6 +300,26 @@ class Sequencer {
     // It has nothing from before a reset (§4.2.8), so what it was asked for is of the newest era.
     const bool asked = key_of(eras_.newest(), header.sequence) == next_ && header.time >= began_;
     return asked ? eras_.newest() : eras_.place(header, high_, UINT64_MAX);
+  }
+
+  bool goes_on(Origin origin, const books::MessageHeader& header) const {
+    const uint64_t high = feeds_[origin].high;
+    if (origin == kReplayer || high == 0 || era_of(high) == eras_.newest()) return false;
+    if (header.type == books::MessageType::kSequenceReset) return false;
+    return header.sequence - number_of(high) - 1 < kNear &&
+           header.sequence > high_.number + kNear &&
+           era_of(feeds_[other_than(origin)].high) == eras_.newest();
+  }
+
+  // On a feed, one such message may be a stray. The replayer is asked for one as a witness.
+  bool is_no_copy(Origin origin, const books::MessageHeader& header) {
+    const Mark mark{header.sequence, header.time};
+    if (!timeline_.contradicts(mark)) return false;
+    be_wary();
+    const Mark before = std::exchange(feeds_[origin].no_copy, mark);
+    const bool agrees = before.number != 0 && before.number != mark.number &&
+                        std::abs(mark.time - before.time) < kWary;
+    return origin == kReplayer || agrees;
   }
 
   // A message is sent no later than any with a higher number.
@@ -265,14 +377,16 @@ class Sequencer {
     if (header.sequence > high_.number) {
       before_leap_.reset();
       if (header.sequence - high_.number > kNear) before_leap_ = high_;
-      high_ = {header.sequence, header.time};
+      const Mark mark{header.sequence, header.time};
+      high_ = {mark.number, steady_.steady(mark, high_.time, received - high_received_)};
       high_received_ = received;
       if (suspect_) outlive_suspect();
     } else if (before_leap_ && header.sequence == before_leap_->number + 1) {
       before_leap_ = {header.sequence, header.time};
     }
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
-      begin_era({first_number(header) - 1, header.time}, header.sequence == high_.number);
+      begin_era({first_number(header) - 1, steady_.of({header.sequence, header.time})},
+                header.sequence == high_.number);
       if (suspect_) explain_suspect();
     }
   }
@@ -297,6 +411,7 @@ class Sequencer {
   void begin_era(Mark first, bool closed) {
     eras_.begin(high_, closed, first);
     before_leap_.reset();
+    horizon_.clear();
     began_ = first.time;
     doubted_until_ = 0;
     high_ = first;
@@ -312,6 +427,7 @@ class Sequencer {
 
   void move_to(uint64_t key) {
     next_ = key;
+    horizon_.pass(key);
     while (!held_.empty() && held_.begin()->first < key) {
       held_bytes_ -= cost(held_.begin()->second);
       held_.erase(held_.begin());
@@ -376,6 +492,10 @@ class Sequencer {
   Mark first_;  // the first that was heard
   Mark high_;   // of the newest era
   int64_t high_received_ = 0;
+  Mark applied_;
+  int64_t heard_ = 0;
+  Horizon horizon_;
+  SteadyTime steady_;
   std::optional<Mark> before_leap_;  // where the stream stands, if `high_` alone is far ahead
   int64_t began_ = 0;                // the newest era
   int64_t doubted_until_ = 0;
@@ -386,6 +506,7 @@ class Sequencer {
   int64_t waiting_since_ = 0;
   std::optional<Suspect> suspect_;
   bool adrift_ = false;
+  Timeline timeline_;
 };
 
 }  // namespace recovery

@@ -11,22 +11,30 @@ namespace recovery {
 class SnapshotLoop {
  public:
   SnapshotLoop(Keeper& keeper, const Sequencer& sequencer, size_t most_entries)
-      : keeper_(keeper), sequencer_(sequencer), census_(keeper), most_entries_(most_entries) {}
+      : audit(keeper),
+        keeper_(keeper),
+        sequencer_(sequencer),
+        census_(keeper, audit),
+        most_entries_(most_entries) {}
 
-  void receive(const books::Message& snapshot) {
+  Audit audit;
+
+  void receive(Origin feed, const books::Message& snapshot, int64_t now) {
     if (from_before_reset(snapshot)) return;
     Tracked* tracked = keeper_.obtain(snapshot.security_id);
     if (tracked == nullptr) return;
     keeper_.hear_of(*tracked, snapshot.time);
-    if (snapshot.last_processed > sequencer_.highest()) ahead_at_ = snapshot.time;
+    const bool early = snapshot.last_processed > sequencer_.highest();
+    if (early) ahead_at_ = snapshot.time;
     if (sequencer_.highest() == 0 && !started_) unstarted_at_ = snapshot.time;
-    census_.add(*tracked, snapshot);
+    if (audit.begin_round()) census_.restart(keeper_.applied);
+    census_.add(feed, *tracked, snapshot);
     if (!tracked->delisted) {
       // The oldest is the first that the stream will reach, and the newest outlasts the most gaps.
       unindex(*tracked);
-      std::vector<books::Message>& held = tracked->snapshots;
+      std::vector<HeldSnapshot>& held = tracked->snapshots;
       if (held.size() == kHeldForEach) held.erase(held.begin() + 1);
-      held.push_back(snapshot);
+      held.push_back({snapshot, feed, early ? now : 0});
       consider(*tracked);
       if (held_entries_ > most_entries_) discard(*tracked);  // it will come again
     }
@@ -61,16 +69,18 @@ class SnapshotLoop {
     reset_time_ = reset_time;
     for (Tracked& tracked : keeper_.roster.all()) {
       unindex(tracked);
-      std::erase_if(tracked.snapshots, [&](auto& held) { return held.time <= reset_time; });
+      std::erase_if(tracked.snapshots, [&](auto& held) { return held.message.time <= reset_time; });
       weigh(tracked);
       tracked.withdrawn_at = 0;
-      tracked.snapshot_at = -1;
-      for (const books::Message& held : tracked.snapshots) {
-        tracked.snapshot_at = held.last_processed;
-        by_number_.emplace(held.last_processed, held.security_id);
+      tracked.snapshot_at = {-1, -1};
+      for (const HeldSnapshot& held : tracked.snapshots) {
+        tracked.snapshot_at[held.feed] = held.message.last_processed;
+        by_number_.emplace(held.message.last_processed, held.message.security_id);
       }
     }
   }
+
+  void go_back_to(int64_t time) { reset_time_ = std::min(reset_time_, time); }
 
   // The instrument's group is now known, or never will be, so its phases can be applied.
   void defined(Tracked& tracked) {
@@ -94,9 +104,9 @@ class SnapshotLoop {
   }
 
   void unindex(const Tracked& tracked) {
-    for (const books::Message& held : tracked.snapshots) {
-      by_number_.erase({held.last_processed, held.security_id});
-      by_time_.erase({held.time, held.security_id});
+    for (const HeldSnapshot& held : tracked.snapshots) {
+      by_number_.erase({held.message.last_processed, held.message.security_id});
+      by_time_.erase({held.message.time, held.message.security_id});
     }
   }
 
@@ -108,8 +118,8 @@ class SnapshotLoop {
 
   void consider(Tracked& tracked) {
     unindex(tracked);
-    std::vector<books::Message> kept;
-    for (books::Message& held : tracked.snapshots) {
+    std::vector<HeldSnapshot> kept;
+    for (HeldSnapshot& held : tracked.snapshots) {
       if (use_or_keep(tracked, held)) kept.push_back(std::move(held));
     }
     tracked.snapshots = std::move(kept);
@@ -118,14 +128,15 @@ class SnapshotLoop {
 
   void weigh(Tracked& tracked) {
     held_entries_ -= std::exchange(tracked.held_entries, 0);
-    for (const books::Message& held : tracked.snapshots) {
-      tracked.held_entries += held.entries.size();
+    for (const HeldSnapshot& held : tracked.snapshots) {
+      tracked.held_entries += held.message.entries.size();
     }
     held_entries_ += tracked.held_entries;
   }
 
   // True if the snapshot must be kept for later.
-  bool use_or_keep(Tracked& tracked, const books::Message& snapshot) {
+  bool use_or_keep(Tracked& tracked, HeldSnapshot& held) {
+    const books::Message& snapshot = held.message;
     const uint32_t reached = snapshot.last_processed;
     if (!started_ || reached > keeper_.applied) {
       by_number_.emplace(reached, snapshot.security_id);
@@ -136,23 +147,41 @@ class SnapshotLoop {
     // So may one that has it, while later messages wait to be applied or are on a slow feed.
     const bool feed_is_slow = snapshot.time <= ahead_at_ && snapshot.time > keeper_.time + kJitter;
     const bool overtaken = reached < keeper_.applied || !sequencer_.in_step() || feed_is_slow;
-    if (overtaken && snapshot.time > keeper_.time && !finishing_) {
-      by_time_.emplace(snapshot.time, snapshot.security_id);
-      return true;
-    }
+    const bool settled = snapshot.time <= keeper_.time || finishing_;
+    if (overtaken && !settled) return keep_until_passed(snapshot);
     // Sent long before the message that it claims to include: it is from before a reset.
     const bool just_reached = reached == keeper_.applied && reached > keeper_.backlog.floor();
     if (just_reached && keeper_.time - kClockSlack > snapshot.time) return false;
-    // Less will do if it also arrived before the first message: then both clocks say so.
+    // Less will do if it also arrived before that message, or the first: then both clocks say so.
+    const bool came_early = held.early_at != 0 && held.early_at < sequencer_.heard() - kJitter;
+    if (just_reached && came_early && keeper_.time - kJitter > snapshot.time) return false;
     const Mark first = sequencer_.first();
     const bool came_first = snapshot.time <= unstarted_at_ && snapshot.time < first.time - kJitter;
     if (came_first && reached >= first.number) return false;
 
     keeper_.anchored = true;
-    if (!tracked.active || !tracked.wants_snapshot || reached < tracked.held_after) return false;
+    if (!tracked.active) return false;
+    if (Keeper::is_whole(tracked) && !held.audited) {
+      const bool was_recovering = tracked.wants_snapshot;
+      const Audit::Result result = audit.check(tracked, snapshot, settled);
+      if (result == Audit::Result::kLater) return keep_until_passed(snapshot);
+      // Either of the two may be the wrong one, so a book that was settled waits for the next.
+      if (result == Audit::Result::kDiffered && !was_recovering) return false;
+      if (result == Audit::Result::kEqual && keeper_.tells_more(tracked, snapshot)) {
+        if (!settled) return keep_until_passed(snapshot);
+        keeper_.refresh_state(tracked, snapshot);
+      }
+      held.audited = true;
+    }
+    if (!tracked.wants_snapshot || reached < tracked.held_after) return false;
     const bool awaits_group = !tracked.defined() && keeper_.definitions_wanted;
     if (!awaits_group || !Keeper::is_whole(tracked)) keeper_.restore(tracked, snapshot);
     return awaits_group && Keeper::is_whole(tracked);
+  }
+
+  bool keep_until_passed(const books::Message& snapshot) {
+    by_time_.emplace(snapshot.time, snapshot.security_id);
+    return true;
   }
 
   Keeper& keeper_;

@@ -161,3 +161,9 @@ def test_a_snapshot_from_before_a_change_of_group_does_not_bring_the_old_phase_b
     story.snapshot(entry(EntryType.TRADING_STATE, trading_session_sub_id=OPEN), after=before)
     story.heartbeat()
     assert states(story) == [PAUSE, PAUSE]
+
+
+def test_a_group_with_no_members_remembers_its_phase(story):
+    story.status(group="G2", phase=PAUSE)
+    story.intraday(listing(PETR4, group="G2"))
+    assert states(story) == [PAUSE, None]

@@ -14,7 +14,7 @@ def reasons(story):
 
 def after_losing_a_vale3_order():
     story = Story().start(PETR4, VALE3, ITUB4)
-    story.update(bid("10", 100, 1))
+    story.update(bid("10", 100, 1), *(trade("10", 100, number) for number in range(1, 20)))
     story.update(bid("60", 100, 2, of=VALE3), on=LOST)
     story.update(bid("11", 100, 3), bid("61", 100, 4, of=VALE3))
     return story
@@ -44,6 +44,7 @@ def test_rpt_seq_proves_one_book_and_snapshots_restore_the_others_one_by_one():
     story.wait(1)
     assert reasons(story) == [None, StaleReason.GAP, StaleReason.GAP]
     assert story.book().state_stale
+    story.events()
 
     story.update(trade("61", 100, 7, of=VALE3))
     assert story.events(Action.TRADE)["flags"].tolist() == [Flag.STALE | Flag.LAST]
@@ -137,7 +138,7 @@ def test_book_reset_empties_one_book_and_takes_any_rpt_seq_next():
     story.update(bid("10", 100, 1), bid("60", 100, 2, of=VALE3))
     story.update(entry(EntryType.EMPTY_BOOK))
     story.update(bid("9", 100, 3, rpt_seq=1, quote_condition="R"))
-    assert reasons(story) == [None, None]
+    assert reasons(story) == [StaleReason.RESENDING, None]
     assert (story.orders(), len(story.orders(of=VALE3))) == (rows(("9", 100, 3)), 1)
     assert story.events(Action.ADD)["conditions"][-1] == Condition.RETRANSMITTED
 
@@ -147,13 +148,14 @@ def test_channel_reset_empties_books_and_statistics_but_keeps_definitions():
     story.update(bid("10", 100, 1), trade("10", 100, 1))
     story.update(entry(EntryType.EMPTY_BOOK, of=0, rpt_seq=None))
     book = story.book("PETR4")
-    assert (book.stale, book.bids, book.last_trade) == (False, (), None)
+    assert (book.stale_reason, book.bids, book.last_trade) == (StaleReason.RESENDING, (), None)
     assert story.engine.channels["051"].observe().needs_definitions
 
 
 def test_silence_makes_books_stale_until_the_next_number_in_order():
     story = Story().start()
+    held_up = story.heartbeat(on=LOST)
     story.wait(30)
     assert reasons(story) == [StaleReason.SILENCE]
-    story.heartbeat()
+    story.deliver(held_up)
     assert (reasons(story), story.health().state) == ([None], ChannelState.LIVE)

@@ -26,7 +26,7 @@ class Watch:
         self.seen = replace(self.seen, now=START + milliseconds * MS, **changes)
         return list(self.machine.step(self.seen))
 
-    def answer(self, milliseconds, outcome, first=101, last=105):
+    def answer(self, milliseconds, outcome, first=100, last=105):
         answer = Answered("051", first, last, outcome, "not available")
         self.machine.answered(answer, START + milliseconds * MS)
         return self.at(milliseconds)
@@ -43,7 +43,7 @@ def test_gap_is_requested_after_20_ms_and_filled():
     watch = Watch()
     assert watch.at(20, gap=HOLE) == [
         model.Opened(HOLE),
-        model.Request(101, 105),
+        model.Request(100, 105),
         model.Entered(ChannelState.REPLAYING),
     ]
     assert watch.at(25, gap=None, applied=110) == [
@@ -59,7 +59,7 @@ def test_three_more_tries_140_ms_apart_and_then_snapshots():
     for failed_at in (30, 180, 330):
         assert watch.answer(failed_at, Outcome.FAILED) == []
         assert watch.at(failed_at + 139) == []
-        assert watch.at(failed_at + 140) == [model.Request(101, 105)]
+        assert watch.at(failed_at + 140) == [model.Request(100, 105)]
     assert watch.answer(480, Outcome.FAILED) == [
         model.Listen(snapshots=True, definitions=True),
         model.Entered(ChannelState.GAP),
@@ -76,7 +76,7 @@ def test_only_the_rest_is_requested_after_a_partial_answer():
     watch.at(20, gap=HOLE)
     watch.at(25, gap=replace(HOLE, first=104))
     watch.answer(25, Outcome.DONE)
-    assert watch.at(165) == [model.Request(104, 105)]
+    assert watch.at(165) == [model.Request(103, 105)]
 
 
 def test_refusal_is_not_tried_again():
@@ -130,3 +130,19 @@ def test_silence_ends_with_the_next_message():
 def test_setting_out_of_range_is_refused_by_name(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         Settings(**bad)
+
+
+def test_an_audit_keeps_the_channel_live_and_in_the_snapshot_group():
+    watch = Watch()
+    assert watch.at(1, auditing=True) == [model.Listen(snapshots=True, definitions=False)]
+    assert watch.at(2, auditing=False) == [model.Listen(snapshots=False, definitions=False)]
+
+
+def test_the_audit_setting_asks_for_one_at_the_start_and_then_so_many_minutes_apart():
+    machine = Machine(Settings(audit=2, silence=1000))
+    asked = [
+        seconds
+        for seconds in (0, 1, 119, 120, 121, 240)
+        if model.Audit() in machine.step(replace(LIVE, now=START + seconds * 1000 * MS))
+    ]
+    assert asked == [0, 120, 240]

@@ -5,37 +5,29 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from enum import Enum
 
 import click
 
 from tests.simulation.day import Day
-from tests.simulation.referee import Broken, Undecidable
+from tests.simulation.referee import Broken
 
 _PROGRESS_EVERY = 1000
 
 
-class Verdict(Enum):
-    PASSED = "passed"
-    UNDECIDABLE = "undecidable, after a reset that the feed did not show"
-    FAILED = "failed"
-
-
 def judge(seed, trace=None):
-    """The verdict, and a line that tells it."""
+    """What to count the seed under, and a line that tells it."""
     logging.disable(logging.WARNING)  # Every seed loses messages, and says so.
     day = Day(seed, trace)
     if trace:
         trace(day.schedule)
     try:
-        day.run()
-    except (Broken, Undecidable) as error:
-        verdict = Verdict.FAILED if isinstance(error, Broken) else Verdict.UNDECIDABLE
-        return verdict, f"seed {seed} {verdict.value}: {error}"
+        unseen = day.run().unseen
+    except Broken as error:
+        return ["failed"], f"seed {seed} failed: {error}"
     except Exception as error:
         error.add_note(f"In seed {seed}.")
         raise
-    return Verdict.PASSED, f"seed {seed} passed"
+    return ["passed", *unseen], "; ".join([f"seed {seed} passed", *sorted(unseen)])
 
 
 @click.command(context_settings={"show_default": True})
@@ -46,20 +38,20 @@ def judge(seed, trace=None):
 def main(seeds, first, jobs, seed):
     """Runs the engine against the simulator under random faults. Exits 1 if a seed fails."""
     if seed is not None:
-        verdict, line = judge(seed, click.echo)
+        kinds, line = judge(seed, click.echo)
         click.echo(line)
-        sys.exit(verdict is Verdict.FAILED)
-    began, tally = time.monotonic(), Counter()
+        sys.exit("failed" in kinds)
+    began, tally = time.monotonic(), Counter(passed=0, failed=0)
     with ProcessPoolExecutor(jobs) as pool:
         results = pool.map(judge, range(first, first + seeds), chunksize=10)
-        for done, (verdict, line) in enumerate(results, 1):
-            tally[verdict] += 1
-            if verdict is not Verdict.PASSED:
+        for done, (kinds, line) in enumerate(results, 1):
+            tally.update(kinds)
+            if kinds != ["passed"]:
                 click.echo(line)
             if done % _PROGRESS_EVERY == 0 or done == seeds:
-                counts = ", ".join(f"{tally[each]:,} {each.name.lower()}" for each in Verdict)
+                counts = ", ".join(f"{count:,} {kind}" for kind, count in tally.items())
                 click.echo(f"{done:,} seeds in {time.monotonic() - began:.0f} s: {counts}")
-    if tally[Verdict.FAILED]:
+    if tally["failed"]:
         sys.exit("Repeat one with --seed.")
 
 

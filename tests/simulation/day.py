@@ -1,10 +1,10 @@
 """One seed's day: the exchange, the network, the replayer and the engine on one fake clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from books.events import Action, StaleReason
 from books.units import SECOND
-from feedhandler.config import Stream
+from feedhandler.config import Feed, Stream
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.fast.encoder import Encoder
@@ -13,10 +13,9 @@ from feedhandler.simulator import TEMPLATES, SimulatedChannel, default_config
 from recovery.model import ChannelState
 from recovery.replay_model import Endpoint
 from recovery.replayer import ReplayerClient
-from recovery.settings import Settings
 from tests.simulation.hearing import frames_in
 from tests.simulation.link import Link
-from tests.simulation.referee import Broken, Referee, Undecidable
+from tests.simulation.referee import Broken, Referee
 from tests.simulation.schedule import MESSAGES, schedule_of
 
 ENDPOINT = Endpoint("A", "127.0.0.1", 9100, "CLIENT", "REPLAYER")
@@ -32,12 +31,16 @@ class Outcome:
     health: ChannelHealth
     checks: int
     """How many times a valid book was held against the truth."""
+    unseen: frozenset[str]
+    """What went wrong where the feed showed nothing."""
 
 
 class Day:
     def __init__(self, seed, trace=None):
         self.schedule = schedule = schedule_of(seed)
         config = default_config().select(schedule.channel)
+        if schedule.loops_on_b:
+            config = replace(config, channels=(_with_loops_on_b(config.channels[0]),))
         self.channel = SimulatedChannel(
             config.channels[0], _templates, seed, schedule.options, _encoder
         )
@@ -54,15 +57,7 @@ class Day:
         self._start = self.engine.core.now = self.channel.now
 
     def run(self):
-        """Raises ``Broken`` or ``Undecidable`` at the first thing that is wrong."""
-        try:
-            return self._run()
-        except Broken as broken:
-            if self.referee.hearing.blind:
-                raise Undecidable(broken) from None
-            raise
-
-    def _run(self):
+        """Raises ``Broken`` at the first thing that is wrong."""
         self._attend()
         at_once = 8 if self.schedule.packs else 1
         for _ in range(MESSAGES // at_once):
@@ -70,17 +65,18 @@ class Day:
         for _ in range(_TAILS):
             self._deliver(self.channel.finish())
             health = self._driver.health()
-            if health.state is ChannelState.LIVE and health.last_seq == self.channel.last_seq:
+            ends = self.channel.last_seq, self.channel.backup.last_seq
+            if health.state is ChannelState.LIVE and health.last_seq in ends:
                 break
         else:
             raise Broken(f"the channel ends {health.state.name} at message {health.last_seq}")
-        self.referee.check_the_end()
+        self.referee.check_the_end(health)
         self._check_losses()
-        return Outcome(health, self.referee.checks)
+        return Outcome(health, self.referee.checks, frozenset(self.referee.unseen))
 
     def _check_losses(self):
         settings = self.schedule.settings
-        if self.schedule.replayer_is_reliable and settings.held_bytes == Settings().held_bytes:
+        if self.schedule.replayer_can_fill_all:
             for loss in self.referee.losses:
                 if loss.archived and len(loss.numbers) <= settings.replay_limit:
                     raise Broken(f"{loss.numbers} was given up although the replayer had it")
@@ -94,8 +90,10 @@ class Day:
                 keys = self.referee.heard(payload)
             elif self.schedule.joins and not self._joined.get(connection):
                 continue
+            elif connection.stream is Stream.SNAPSHOT:
+                self.referee.heard_snapshots(payload)
             if self._trace:
-                eras = " ".join(sorted({f"(era {era})" for era, _ in keys}))
+                eras = " ".join(sorted({f"(run {run})" for run, _ in keys}))
                 stream = connection.stream.name.lower()
                 self._say(f"{stream} {connection.feed.value}: {_numbers(payload)} {eras}")
             self.engine.receive(now, connection, payload)
@@ -127,6 +125,13 @@ class Day:
 
     def _say(self, text):
         self._trace(f"{(self.engine.core.now - self._start) / SECOND:8.4f}  {text}")
+
+
+def _with_loops_on_b(channel):
+    loops = [each for each in channel.connections if each.stream is not Stream.INCREMENTAL]
+    copies = [replace(each, feed=Feed.B, port=each.port + 1000) for each in loops]
+    others = [each for each in channel.connections if each.feed is Feed.A or each not in loops]
+    return replace(channel, connections=(*others, *copies))
 
 
 def _numbers(payload):

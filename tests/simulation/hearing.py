@@ -1,7 +1,7 @@
 """What the feeds have brought, and whether that was enough to tell every reset by."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import permutations
 
 from feedhandler.simulator.framing import HEADER
 
@@ -17,20 +17,19 @@ def frames_in(payload):
 class Hearing:
     def __init__(self):
         self.first = None
-        """The key of the first whole message."""
+        """The first whole message."""
         self.blind = False
-        """Whether two eras have looked like one: the reset between them had not come, and the
-        numbers heard only rose. Neither numbers nor times can show such a reset."""
-        self._numbers = defaultdict(set)
+        """Whether two runs of numbers have looked like one: the reset between them had not come,
+        and the numbers heard only rose. Neither numbers nor times can show such a reset."""
+        self._heard = defaultdict(set)
         self._ended = set()
 
-    def hear(self, key, is_reset):
-        era, number = key
-        self.first = self.first or key
-        self._numbers[era].add(number)
-        if is_reset:
-            self._ended.add(era)
-            self._numbers[era + 1].add(0)
-        for old, new in pairwise(sorted(self._numbers)):
-            if old not in self._ended and min(self._numbers[new]) > max(self._numbers[old]):
-                self.blind = True
+    def hear(self, sent):
+        self.first = self.first or sent
+        self._heard[sent.run].add(sent.number)
+        if sent.next_run is not None:
+            self._ended.add(sent.run)
+            self._heard[sent.next_run].add(0)
+        for old, new in permutations(self._heard, 2):
+            rose = min(self._heard[new]) > max(self._heard[old])
+            self.blind |= old < new and old not in self._ended and rose

@@ -1,76 +1,100 @@
 """Holds the engine to its promise, against the history of the simulator's true books.
 
-Each run of numbers between Sequence Resets is an era, and a message's key is (era, number).
+A book may be wrong and valid only where the feed has shown nothing, and then only until the engine
+has been given a snapshot of it.
 """
 
 from dataclasses import dataclass
 
 from books.events import Action, Flag
 from feedhandler.engine.views import book_from
+from feedhandler.fast.messages import MessageDecoder
+from feedhandler.fast.tags import MsgType, Tag
+from feedhandler.fast.templates import load_templates
+from feedhandler.simulator import TEMPLATES
 from feedhandler.simulator.compare import differences, wrong_parts
 from tests.simulation.hearing import Hearing, frames_in
+from tests.simulation.history import MILLISECOND, History
 
-MILLISECOND = 1_000_000
+WRONG_BOOK = "had a wrong book until its audit"
+LOST_TRADE = "lost a trade unannounced"
+
 _COLUMNS = ["action", "kind", "ts_event", "sequence", "security_id", "order_id", "price", "size"]
 _TRADE, _BUST, _LOST, _RESET = (
     action.value for action in (Action.TRADE, Action.BUST, Action.LOST, Action.RESET)
 )
 _STALE, _RECOVERED = Action.STALE.value, Action.RECOVERED.value
 _SEQUENCE_RESET = b"4"
+_decoder = MessageDecoder(load_templates(TEMPLATES))
 
 
 class Broken(AssertionError):
     """The engine has broken its promise."""
 
 
-class Undecidable(Exception):
-    """The engine went wrong after a reset that nothing it was given could show."""
-
-
 @dataclass(frozen=True)
 class Loss:
     """Messages that the engine said it had lost. ``archived`` is whether the replayer had them."""
 
-    era: int
     numbers: range
     archived: bool
+
+
+@dataclass(frozen=True)
+class Reset:
+    """The engine said that the numbers began again, by this time in milliseconds."""
+
+    time: int
 
 
 class Referee:
     def __init__(self, engine, channel):
         self.losses = []
         self.checks = 0
-        self.hearing = Hearing()
+        self.unseen = set()
+        self._hearing = Hearing()
+        self._history = History(channel)
         self._engine = engine
         self._channel = channel
-        self._truths = {}
-        self._keys = {}
-        self._eras_by_stamp = {}
-        self._published = []
-        self._delivered = []
-        self._resets = set()
-        # The engine can't know how many resets it has missed, so these are the eras that it may
-        # be in: they change only when it reports a reset, and all its books must agree on one.
-        self._eras = None
-        self._earliest_era = 0
+        self._told = []  # trades, losses and resets, as the engine gave them
+        # The runs that the engine may be in. They change only when it reports a reset, all its
+        # books must agree on one, and it never goes back.
+        self._runs = None
+        self._moment = 0
         self._position = None
+        self._unbroken_from = None
         self._passed = {}
         self._stale_at = {}
         self._proved_at = {}
-        channel.on_message = self._record
+        self._chance_proofs = False
+        self._wrong = {}  # for each such book, the moment by which the audit must end it
 
     def heard(self, payload):
-        """Notes an incremental datagram, and returns the keys of its whole messages."""
-        keys = [self._keys[body] for _, chunks, _, body in frames_in(payload) if chunks == 1]
-        for key in keys:
-            self.hearing.hear(key, key in self._resets)
-        return keys
+        """Notes an incremental datagram, and returns the run and number of its whole messages."""
+        found = (self._history.sent.get(body) for _, _, _, body in frames_in(payload))
+        messages = [sent for sent in found if sent]
+        for sent in messages:
+            self._hearing.hear(sent)
+        return [(sent.run, sent.number) for sent in messages]
+
+    def heard_snapshots(self, payload):
+        """A wrong book's snapshot ends it, as soon as the engine is past the time of the two."""
+        for _, chunks, _, body in frames_in(payload) if self._wrong else ():
+            fields = _decoder.fields(body) if chunks == 1 else {}
+            security_id = fields.get(Tag.SECURITY_ID)
+            if fields.get(Tag.MSG_TYPE) == MsgType.SNAPSHOT and security_id in self._wrong:
+                moments = self._history.moments[fields[Tag.LAST_MSG_SEQ_NUM_PROCESSED]]
+                since, deadline = self._wrong[security_id]
+                if deadline is None and moments.get(self._history.run, -1) >= since:
+                    self._wrong[security_id] = since, self._history.times[-1] + 1
 
     def check(self, events):
         """Every book that is not stale is true as of the last applied number."""
         position = self._engine.channels[self._channel.channel.id].observe().applied
         if not len(events) and position == self._position:
             return
+        if position and self._unbroken_from is None:
+            self._unbroken_from = len(self._history.truths)
         self._position = position
         self._follow(events)
         core = self._engine.core
@@ -78,115 +102,147 @@ class Referee:
             core.copy_instrument(0, security_id) for security_id, _ in core.directory(0, False)
         ]
         valid = [copy for copy in copies if not copy[0].stale]
-        if valid:
-            eras = self._eras or range(self._earliest_era, self._channel.sequence_resets + 1)
-            faults = {era: self._faults(valid, (era, position)) for era in eras}
-            self._eras = [era for era, fault in faults.items() if not fault]
-            if not self._eras:
-                excused = any(self._only_chance_proofs(valid, (era, position)) for era in eras)
-                error = Undecidable if excused else Broken
-                raise error(f"after message {position}, by era: {faults}")
-            self.checks += len(valid)
+        self.checks += len(valid)
+        runs = self._history.moments[position]
+        possible = {run: moment for run, moment in runs.items() if moment >= self._moment}
+        expected = [run for run in possible if self._runs is None or run in self._runs]
+        faults = {run: self._faults(valid, possible[run]) for run in expected}
+        if right := [run for run, fault in faults.items() if not fault]:
+            self._wrong.clear()
+            if valid and not self._hearing.blind:
+                self._runs = right
+                self._moment = min(possible[run] for run in right)
+        elif valid:
+            self._excuse(valid, possible, f"after message {position}, by run: {faults}")
 
-    def check_the_end(self):
+    def check_the_end(self, health):
         books = self._engine.books()
         if found := differences(books, self._channel.truth()):
             raise Broken(f"at the end, {'; '.join(found)}")
         true_symbols = [true.symbol for true in self._channel.truth().values()]
         if [book.symbol for book in books] != true_symbols:
             raise Broken(f"at the end the symbols are not {true_symbols}")
+        if health.wrong and not (self._hearing.blind or self._chance_proofs):
+            raise Broken("the audit raised a false alarm")
         self._check_trades()
 
-    def _record(self, sequence, message):
-        channel = self._channel
-        era, number = key = channel.sequence_resets, channel.last_seq
-        self._truths[key] = channel.truth()
-        sent_in = era if number else era - 1  # A reset is the last message of its era.
-        self._keys[message] = sent_in, sequence
-        self._eras_by_stamp[sequence, channel.now // MILLISECOND] = sent_in
-        if not number:
-            self._resets.add((sent_in, sequence))
-        for trade in channel.trades[len(self._published) :]:
-            action = _BUST if trade.bust else _TRADE
-            row = action, number, trade.security_id, trade.trade_id, trade.price, trade.size
-            self._published.append((key, row))
+    def _excuse(self, valid, possible, complaint):
+        if not possible:
+            raise Broken(complaint)
+        if not self._hearing.blind:
+            possible = {run: possible[run] for run in self._runs or possible if run in possible}
+        by_moment = {moment: self._faults(valid, moment) for moment in possible.values()}
+        if not by_moment:
+            raise Broken(complaint)
+        moment = min(by_moment, key=lambda each: (len(by_moment[each]), -each))
+        wrong = by_moment[moment]
+        if not (self._hearing.blind or all(self._proved_by_chance(each) for each in wrong)):
+            raise Broken(complaint)
+        self._wrong = {each: self._wrong.get(each, (moment, None)) for each in wrong}
+        for security_id, (_, deadline) in self._wrong.items():
+            self.unseen.add(WRONG_BOOK)
+            if deadline is not None and self._history.times[moment] > deadline:
+                raise Broken(f"the audit left {security_id} wrong {complaint}")
 
     def _follow(self, events):
         for flags, action, kind, time, *row in events[["flags", *_COLUMNS]].tolist():
+            number, security_id, first, _, count = row
             if action in (_TRADE, _BUST):
-                self._delivered.append((action, *row))
+                self._told.append((action, *row[1:]))
             elif action == _RESET and kind == _SEQUENCE_RESET:
-                self._earliest_era = min(self._eras or [self._earliest_era]) + 1
-                self._eras = None
+                self._told.append(Reset(time // MILLISECOND))
+                self._runs = None
+                self._unbroken_from = len(self._history.truths)
             elif action == _STALE:
-                self._stale_at[row[1]] = row[0]
-                self._proved_at.pop(row[1], None)
+                self._stale_at[security_id] = number
+                self._proved_at.pop(security_id, None)
             elif action == _RECOVERED and not flags & Flag.SNAPSHOT:
-                self._proved_at[row[1]] = row[0]
+                self._proved_at[security_id] = number
+                self._chance_proofs |= self._proved_by_chance(security_id)
             elif action == _LOST:
-                if self.hearing.blind and self._eras:
-                    # The gap may hold a reset. Books must still be true, but of any one era.
-                    self._earliest_era, self._eras = min(self._eras), None
-                first, count = row[2], row[4]
-                # The event has the time of the message after the gap.
-                era = self._eras_by_stamp.get((first + count, time // MILLISECOND))
-                archived = era == self._channel.sequence_resets and first in self._channel.archive
-                self.losses.append(Loss(era, range(first, first + count), archived))
+                self._unbroken_from = len(self._history.truths)
+                # The event has the time of the message after the gap, if there is one.
+                after = self._history.moments[first + count].get(self._history.run)
+                is_current = after and self._history.times[after] == time // MILLISECOND
+                loss = Loss(
+                    range(first, first + count), is_current and first in self._channel.archive
+                )
+                self.losses.append(loss)
+                self._told.append(loss)
 
-    def _only_chance_proofs(self, copies, key):
-        """Whether each wrong book lost its Book Reset, and RptSeq then followed on (§5.2.2)."""
-        wrong = [copy[0].security_id for copy in copies if self._faults([copy], key)]
-        return all(self._proved_by_chance(security_id, key[0]) for security_id in wrong)
-
-    def _proved_by_chance(self, security_id, era):
+    def _proved_by_chance(self, security_id):
+        """Whether its Book Reset was lost, and its RptSeq then followed on (§5.2.2)."""
         if not (proved_at := self._proved_at.get(security_id)):
             return False
-        numbers = self._stale_at[security_id], proved_at - 1, proved_at
-        truths = [self._truths.get((era, number), {}).get(security_id) for number in numbers]
-        return all(truths) and truths[0].resets < truths[1].resets == truths[2].resets
+        moments = self._history.moments
+        lost, proved = moments[self._stale_at.get(security_id)], moments[proved_at - 1]
+        for run in lost.keys() & proved.keys():
+            before, after = (
+                self._history.truths[at[run]].get(security_id) for at in (lost, proved)
+            )
+            if before and after and before.resets < after.resets:
+                return True
+        return False
 
-    def _faults(self, copies, key):
-        if key not in self._truths:
-            return ["there is no such message"]
-        faults = []
-        for copy in copies:
-            held, _, state_stale = copy
-            true = self._truths[key].get(held.security_id)
+    def _faults(self, copies, moment):
+        """What is wrong with each book that is."""
+        faults = {}
+        for held, position, state_stale in copies:
+            true = self._history.truths[moment].get(held.security_id)
             rows = held.levels if held.depth else held.orders
             sides = rows(False), rows(True)
             if true is None:
                 # The definition loop can run ahead of the incremental stream, or behind it.
-                faults += [f"{held.security_id} has orders but is not listed"] if any(sides) else []
+                if any(sides):
+                    faults[held.security_id] = "has orders but is not listed"
                 continue
+            if true.resending and self._saw_its_reset(held.security_id, moment):
+                faults[held.security_id] = "is still being sent again"
             # Comparing is slow, and needless if neither side has changed since it last passed.
             state = state_stale or (held.status, held.statistics(), _state_of(true))
             pair = state, (sides, true.bids, true.offers)
             passed = self._passed.get(held.security_id, (None, None))
             if pair == passed:
                 continue
-            book = book_from("", held, key[1], state_stale or state == passed[0])
+            book = book_from("", held, position, state_stale or state == passed[0])
             if wrong := wrong_parts(book, true):
-                faults.append(f"{true.symbol} has the wrong {', '.join(wrong)}")
+                faults[held.security_id] = f"has the wrong {', '.join(wrong)}"
             else:
                 self._passed[held.security_id] = pair
         return faults
 
+    def _saw_its_reset(self, security_id, moment):
+        since = self._history.truths[self._unbroken_from - 1 : moment]
+        return any(security_id in each and not each[security_id].resending for each in since)
+
     def _check_trades(self):
-        delivered = set(self._delivered)
-        if len(delivered) != len(self._delivered):
-            raise Broken("a trade was delivered twice")
-        taken = [(key, row) for key, row in self._published if row in delivered]
-        if [row for _, row in taken] != self._delivered:
-            raise Broken("a trade was made up, or delivered out of order")
-        last_taken = dict(key for key, _ in taken)
-        for (era, number), row in self._published:
-            if row in delivered or (era, number) < self.hearing.first:
+        """Each is delivered once and in order, or the engine tells of a loss in its place."""
+        places = {row: place for place, (_, row) in enumerate(self._history.trades)}
+        next_place, words = 0, []
+        for told in [*self._told, None]:
+            if isinstance(told, Loss | Reset):
+                words.append(told)
                 continue
-            told = any(loss.era == era and number in loss.numbers for loss in self.losses)
-            # The replayer has nothing from before a reset (§4.2.8).
-            cut_off = era < self._channel.sequence_resets and number > last_taken.get(era, 0)
-            if not (told or cut_off):
-                raise Broken(f"a trade in message {number} of era {era} was lost without a word")
+            place = len(places) if told is None else places.get(told, -1)
+            if place < next_place:
+                raise Broken(f"trade {told} was made up, or delivered twice or out of order")
+            for moment, _ in self._history.trades[next_place:place]:
+                self._check_word_of(moment, words)
+            next_place, words = place + 1, []
+
+    def _check_word_of(self, moment, words):
+        history = self._history
+        numbers = history.numbers_at(moment)
+        for word in words:
+            if isinstance(word, Reset) and history.times[moment] <= word.time:
+                return
+            if isinstance(word, Loss) and any(number in word.numbers for number in numbers):
+                return
+        if moment < self._hearing.first.moment:
+            return
+        if not self._hearing.blind:
+            raise Broken(f"a trade in message {numbers} was lost without a word")
+        self.unseen.add(LOST_TRADE)
 
 
 def _state_of(true):

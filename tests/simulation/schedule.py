@@ -1,6 +1,6 @@
 """Everything that a seed decides: the market, the faults and the handler's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from feedhandler.config import Feed
@@ -24,10 +24,17 @@ class Schedule:
     """Whether messages that are close in time share a datagram."""
     joins: bool
     """Whether the loops come only while the engine asks for them, as on multicast."""
+    loops_on_b: bool
+    """Whether feed B has the snapshot and definition loops too."""
 
     @property
-    def replayer_is_reliable(self):
-        return self.replayer in RELIABLE
+    def replayer_can_fill_all(self):
+        """It is not used while the sites differ, and a wild time can't be placed in a gap."""
+        faults = self.options.faults
+        has_room = self.settings.held_bytes == Settings().held_bytes
+        return (
+            self.replayer in RELIABLE and has_room and not (faults.site_resets or faults.wild_times)
+        )
 
 
 def schedule_of(seed):
@@ -97,4 +104,16 @@ def schedule_of(seed):
     replayer = random.choice((None, None, *RELIABLE, unreliable))
     channel = random.choice(("051", "051", "151", "251"))
     packs, joins = random.random() < 0.3, random.random() < 0.5
-    return Schedule(channel, options, settings, replayer, packs, joins)
+    two_sites = options.feed_b and faults.dead_feed is None
+    faults = replace(
+        faults,
+        garbled=sometimes(0.2, 0.02, 0.2),
+        wild_times=sometimes(0.1, 0.02),
+        site_resets=sometimes(0.1 * two_sites, 0.01),
+    )
+    # A live channel that is shown nothing has no cause to listen, unless it is told to audit.
+    settings = replace(settings, audit=joins * sometimes(1, 0.005, 0.02))
+    options = replace(options, faults=faults)
+    # The tail waits for the last of the loops, and with a longer lag that would be a silence.
+    loops_on_b = options.feed_b and faults.lag_b < SILENCE / 2 and random.random() < 0.25
+    return Schedule(channel, options, settings, replayer, packs, joins, loops_on_b)

@@ -5,10 +5,10 @@ from collections import Counter
 import pytest
 
 from tests.simulation.day import Day
-from tests.simulation.referee import Broken, Undecidable
+from tests.simulation.referee import Broken
 
 SEEDS = 250
-COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved")
+COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved", "checked")
 
 
 def test_no_seed_breaks_the_promise():
@@ -16,14 +16,13 @@ def test_no_seed_breaks_the_promise():
     for seed in range(SEEDS):
         try:
             outcome = Day(seed).run()
-        except Undecidable:
-            seen["undecidable"] += 1
         except Broken as broken:
             pytest.fail(f"{broken}\nRepeat it: python -m tests.simulation --seed {seed}")
         else:
             seen.update({name: getattr(outcome.health, name) for name in COUNTERS})
             seen["checks"] += outcome.checks
-    assert seen["undecidable"] <= SEEDS // 100
+            seen["unseen"] += bool(outcome.unseen)
+    assert seen["unseen"] <= SEEDS // 100
     # The schedules must keep reaching every kind of recovery, with valid books to check.
     assert all(seen[name] > 30 for name in COUNTERS), seen
     assert seen["checks"] > 30 * SEEDS

@@ -26,10 +26,11 @@ auto observe(Engine& engine, size_t index) {
     if (const auto open = channel.sequencer.gap()) {
       gap = {static_cast<int>(open->kind), open->first, open->last, open->since};
     }
-    return std::tuple(
-        engine.now, channel.started(), channel.last_progress(), gap, channel.keeper.silent(),
-        channel.needs_snapshots(), channel.needs_definitions(), channel.keeper.stale_count(),
-        channel.keeper.applied, channel.counters.lost, channel.counters.sequence_resets);
+    return std::tuple(engine.now, channel.started(), channel.last_progress(), gap,
+                      channel.keeper.silent(), channel.needs_snapshots(),
+                      channel.needs_definitions(), channel.keeper.stale_count(),
+                      channel.keeper.applied, channel.counters.lost,
+                      channel.counters.sequence_resets, channel.auditing());
   });
 }
 
@@ -138,6 +139,8 @@ void bind_options(nb::module_& module) {
       .def_rw("number", &ChannelOptions::number)
       .def_rw("has_snapshots", &ChannelOptions::has_snapshots)
       .def_rw("has_definitions", &ChannelOptions::has_definitions)
+      .def_rw("name", &ChannelOptions::name)
+      .def_rw("silence", &ChannelOptions::silence)
       .def_rw("depth", &ChannelOptions::depth)
       .def_rw("symbols", &ChannelOptions::symbols)
       .def_rw("instruments", &ChannelOptions::instruments)

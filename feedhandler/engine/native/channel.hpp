@@ -4,7 +4,7 @@
 #include "feedhandler/engine/native/intake.hpp"
 #include "feedhandler/engine/native/renames.hpp"
 #include "recovery/native/listings.hpp"
-#include "recovery/native/sequencer.hpp"
+#include "recovery/native/sites.hpp"
 
 namespace engine {
 
@@ -14,6 +14,7 @@ enum class Stream : uint8_t { kIncremental, kSnapshot, kDefinition };
 struct ChannelOptions : recovery::KeeperOptions, recovery::ChunkLimits, recovery::SequenceLimits {
   uint16_t number = 0;  // in events
   size_t snapshot_entries = 0;
+  int64_t silence = 0;
   bool has_snapshots = false;
   bool has_definitions = false;
 };
@@ -27,12 +28,14 @@ class Channel {
         index_(index),
         number_(options.number),
         has_snapshots_(options.has_snapshots),
+        silence_(options.silence),
         reader_(reader),
         log_(log),
         notices_(notices),
         intake_(index, options.message_bytes, reader, notices, counters),
         chunks_(options, kChunkLife, true),
         loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
+        sites_(sequencer),
         snapshots_(keeper, sequencer, options.snapshot_entries),
         listings_(keeper, snapshots_, log, options.has_definitions) {}
 
@@ -46,8 +49,13 @@ class Channel {
   int64_t last_progress() const { return last_progress_; }
   bool needs_definitions() const { return keeper.definitions_wanted; }
   bool needs_snapshots() const {
-    return has_snapshots_ && (keeper.wanting() != 0 || !keeper.anchored);
+    const bool resending = keeper.stale_count() != 0 && !keeper.silent();
+    return has_snapshots_ && (keeper.wanting() != 0 || !keeper.anchored || resending);
   }
+  bool auditing() const { return has_snapshots_ && snapshots_.audit.listening(); }
+
+  // Listens to one more loop of snapshots, for the audit.
+  void audit() { snapshots_.audit.ask(); }
 
   [[gnu::always_inline]] void receive(Stream stream, recovery::Origin feed,
                                       const sources::Datagram& datagram) {
@@ -56,8 +64,14 @@ class Channel {
     if (stream != Stream::kIncremental) [[unlikely]]
       return receive_loop(stream, feed, datagram);
     ++sequencer.counters[feed].datagrams;
-    if (!intake_.is_framed()) return;
+    if (!intake_.is_framed()) [[unlikely]] {
+      if (datagram.payload.size() >= sizeof(uint32_t))
+        miss(feed, sources::big32(datagram.payload.data()));
+      return;
+    }
     sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
+      if (sites_.watches(feed)) [[unlikely]]
+        return watch(feed, frame);
       if (frame.chunk_count != 1) [[unlikely]]
         return receive_chunk(feed, frame);
       const auto verdict = sequencer.route(feed, frame.sequence, datagram.time);
@@ -69,7 +83,8 @@ class Channel {
   [[gnu::always_inline]] void flush() {
     if (!deferred_at_) return;
     const int64_t now = log_.context.ts_recv;
-    take(deferred_.sequence, 0, deferred_, {}, *std::exchange(deferred_at_, std::nullopt));
+    take(deferred_.sequence, 0, deferred_, deferred_.time, {},
+         *std::exchange(deferred_at_, std::nullopt));
     begin(now);
   }
 
@@ -77,6 +92,7 @@ class Channel {
     const sources::Datagram source{.time = now, .payload = message};
     intake_.datagram = &source;
     begin(now);
+    if (sites_.split()) return;  // it may be of either numbering
     const fast::PaddedBytes padded(message);
     receive_message(recovery::kReplayer, sequence, padded.span(), Verdict::kExamine);
   }
@@ -90,6 +106,7 @@ class Channel {
   void mark_silent(int64_t now) {
     begin(now);
     keeper.set_silent(true);
+    audit();
     log_.end_message();
   }
 
@@ -106,12 +123,13 @@ class Channel {
   // No more will come: applies what is held.
   void finish(int64_t now) {
     begin(now);
-    sequencer.settle();
+    sequencer.settle(now);
     drain();
     while (sequencer.waiting()) {
       skip_gap();
     }
     snapshots_.finish();
+    tell_of_findings();
     log_.end_message();
   }
 
@@ -139,6 +157,66 @@ class Channel {
     if (const auto whole =
             intake_.join(chunks_, sequencer.chunk_key(feed, frame.sequence), frame)) {
       receive_message(feed, frame.sequence, whole->span(), Verdict::kExamine);
+    } else {
+      sequencer.sight(feed, frame.sequence, intake_.datagram->time, false);
+    }
+  }
+
+  // The frame's number opens a gap, whether or not its message can be read.
+  [[gnu::noinline]] void miss(recovery::Origin origin, uint32_t number) {
+    if (origin == recovery::kReplayer || sites_.watches(origin)) return;
+    sequencer.sight(origin, number, intake_.datagram->time, true);
+  }
+
+  // A frame of a feed whose numbering is not followed, or not yet.
+  [[gnu::noinline]] void watch(recovery::Origin feed, const sources::Frame& frame) {
+    flush();
+    const books::Message* message = frame.chunk_count == 1 ? intake_.decode(frame.body) : nullptr;
+    if (message == nullptr) return;
+    switch (sites_.hear(feed, {frame.sequence, message->time}, keeper.silent())) {
+      case recovery::Sites::Verdict::kDrop:
+        return;
+      case recovery::Sites::Verdict::kRejoin:
+        sequencer.forget_feed(feed);
+        return tell(Notice::Kind::kSitesAgree, 1, feed);
+      case recovery::Sites::Verdict::kResume:
+        return resume(feed, frame.sequence, *message, frame.body);
+    }
+  }
+
+  void resume(recovery::Origin feed, uint32_t number, const books::Message& message,
+              sources::Bytes bytes) {
+    books::MessageHeader header = message;
+    header.sequence = number;
+    sequencer.resume_at(feed, header);
+    chunks_.clear();
+    tell(Notice::Kind::kSitesDiffer, ++splits_, sites_.dropped());
+    restart(message.time, before_next());
+    apply(feed, message, bytes, intake_.datagram->time);
+  }
+
+  // The message shows that the feeds number differently, or that a reset has gone by unseen.
+  [[gnu::noinline]] void disagree(recovery::Origin origin, uint32_t number, Verdict verdict,
+                                  const books::Message& message, sources::Bytes bytes) {
+    const recovery::Mark mark{number, message.time};
+    // Both feeds are past whatever is missing before the reset.
+    while (verdict == Verdict::kGoesOn && sequencer.holds_before_reset()) {
+      skip_gap();
+    }
+    if (verdict == Verdict::kGoesOn && sequencer.reset_is_pending()) {
+      sites_.follow(origin);
+      if (sites_.hear(origin, mark, false) == recovery::Sites::Verdict::kResume) {
+        resume(origin, number, intake_.read(bytes), bytes);
+      }
+      return;
+    }
+    if (origin != recovery::kReplayer && sequencer.is_up_to_date(recovery::other_than(origin))) {
+      sites_.drop(origin, mark);
+      tell(Notice::Kind::kSitesDiffer, ++splits_, origin);
+    }
+    if (verdict == Verdict::kNoCopy) {
+      restart(std::max(keeper.time, mark.time), keeper.applied);
+      log_.end_message();
     }
   }
 
@@ -146,16 +224,18 @@ class Channel {
                        Verdict verdict) {
     const books::Message* message = intake_.decode(bytes);
     if (message == nullptr) [[unlikely]]
-      return;
+      return miss(origin, sequence);
     // A Sequence Reset is known by its type, whatever its tag 34 says.
     if (message->sequence != sequence && message->type != books::MessageType::kSequenceReset)
         [[unlikely]] {
-      return intake_.malformed("the frame's sequence number is not the message's");
+      intake_.malformed("the frame's sequence number is not the message's");
+      const bool is_next = message->sequence == sequencer.next_number();
+      return miss(origin, is_next ? message->sequence : sequence);
     }
     if (verdict == Verdict::kNext && sequencer.predates_start(*message)) [[unlikely]]
       verdict = Verdict::kExamine;
     if (verdict == Verdict::kNext && message->type == books::MessageType::kIncremental &&
-        !keeper.silent() && started_ && !sequencer.waiting()) [[likely]] {
+        !keeper.silent() && started_ && !sequencer.waiting() && !loss_ended_) [[likely]] {
       return defer(origin, *message);
     }
     flush();
@@ -163,6 +243,11 @@ class Channel {
       books::MessageHeader header = *message;
       header.sequence = sequence;
       verdict = sequencer.admit(origin, header, bytes, intake_.datagram->time);
+      if (verdict == Verdict::kNoCopy || verdict == Verdict::kGoesOn) {
+        return disagree(origin, sequence, verdict, *message, bytes);
+      }
+      if (sequencer.doubted_lately() && !std::exchange(doubted_, true)) audit();
+      doubted_ = sequencer.doubted_lately();
       // Behind a gap, a slow feed's repeats are no sign of that.
       const bool stuck = keeper.silent() && !sequencer.waiting();
       if (verdict == Verdict::kRepeat && stuck && ++misplaced_ % kAdriftAfter == 0) {
@@ -185,8 +270,9 @@ class Channel {
       keeper.prefetch(entry);
     }
     flush();
-    sequencer.advance(origin, message, intake_.datagram->time);
+    const int64_t time = sequencer.advance(origin, message, intake_.datagram->time);
     reader_.trade_with(deferred_);
+    deferred_.time = time;
     deferred_at_ = intake_.datagram->time;
   }
 
@@ -202,7 +288,11 @@ class Channel {
 
   [[gnu::noinline]] void skip_gap() {
     const recovery::Gap gap = *sequencer.gap();
-    const int64_t time = sequencer.resume_time();
+    // With no message after the gap, it ended before now, by the exchange's clock.
+    const std::optional<int64_t> resumed = sequencer.resume_time();
+    const int64_t time = resumed.value_or(keeper.time + log_.context.ts_recv - sequencer.heard());
+    const int64_t before = keeper.time;
+    const bool was_silent = keeper.silent();
     const bool restarted = sequencer.skip();
     if (restarted) {
       restart(time, before_next());
@@ -212,7 +302,10 @@ class Channel {
       books::Event& event = log_.add(books::Action::kLost, 0, time);
       event.order_id = gap.first;
       event.size = count;
-      lose(books::Staleness::kGap, time, before_next());
+      lose(books::Staleness::kGap, time, before_next(), resumed.has_value());
+      if (was_silent && resumed && (time - before) / (int64_t{count} + 1) > silence_) {
+        restart(time, before_next());
+      }
     }
     log_.end_message();
     drain();
@@ -220,9 +313,11 @@ class Channel {
 
   uint32_t before_next() const { return std::max(sequencer.next_number(), 1u) - 1; }
 
-  // Nothing up to message `floor` can be relied on.
-  void lose(books::Staleness reason, int64_t time, uint32_t floor) {
-    keeper.time = time;
+  // Nothing up to message `floor` can be relied on. Unless `exact`, the time is only a bound.
+  void lose(books::Staleness reason, int64_t time, uint32_t floor, bool exact = true) {
+    if (exact && time < std::exchange(keeper.time, time) - recovery::kLongAgo) go_back_to(time);
+    loss_ended_ = exact ? std::nullopt : std::optional(time);
+    if (reason != books::Staleness::kStarting) audit();
     keeper.lose(reason, floor);
     log_.context.sequence = keeper.applied;
     snapshots_.recount();
@@ -234,6 +329,7 @@ class Channel {
     ++counters.sequence_resets;
     log_.add(books::Action::kReset, 0, time).kind = '4';
     snapshots_.renumbered(time);
+    sequencer.forget_times();
     lose(books::Staleness::kSequenceReset, time, floor);
   }
 
@@ -241,18 +337,24 @@ class Channel {
              int64_t received) {
     log_.context.ts_recv = received;
     if (!started_ || keeper.silent()) [[unlikely]]
-      wake(message.time);
+      wake(message);
+    // The definitions must be from after the loss, which this message at last puts a time to.
+    if (const auto guess = std::exchange(loss_ended_, std::nullopt);
+        guess && *guess < message.time) {
+      listings_.refresh(std::min(message.time, *guess + silence_));
+    }
     const uint32_t number = sequencer.next_number();
-    sequencer.advance(origin, message, received);
-    take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, bytes,
+    const int64_t time = sequencer.advance(origin, message, received);
+    take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, time, bytes,
          received);
   }
 
   [[gnu::noinline]] void take(uint32_t number, uint8_t flags, const books::Message& message,
-                              sources::Bytes bytes, int64_t received) {
+                              int64_t time, sources::Bytes bytes, int64_t received) {
     log_.context = {received, number, number_, flags};
     keeper.applied = number;
-    keeper.time = message.time;
+    if (time < std::exchange(keeper.time, time) - recovery::kLongAgo) [[unlikely]]
+      go_back_to(time);
     last_progress_ = received;
     ++counters.messages;
     if (message.type == books::MessageType::kIncremental) [[likely]] {
@@ -275,30 +377,58 @@ class Channel {
     log_.end_message();
   }
 
-  [[gnu::noinline]] void wake(int64_t time) {
+  // The SendingTime before was a wild one, and nothing that it set may wait for that time to come.
+  [[gnu::noinline]] void go_back_to(int64_t time) {
+    sequencer.go_back_to(time);
+    snapshots_.go_back_to(time);
+    listings_.go_back_to(time);
+  }
+
+  // Heartbeats use up numbers (§4.1.1). So the next number ends a silence only if it was sent soon
+  // after the last; otherwise the numbers began again unheard, and have reached the old ones.
+  [[gnu::noinline]] void wake(const books::MessageHeader& next) {
     misplaced_ = 0;
-    if (std::exchange(started_, true)) return keeper.set_silent(false);
-    lose(books::Staleness::kStarting, time, before_next());
+    if (!std::exchange(started_, true)) {
+      lose(books::Staleness::kStarting, next.time, before_next());
+    } else if (next.time - keeper.time <= silence_) {
+      keeper.set_silent(false);
+    } else if (next.type != books::MessageType::kSequenceReset) {
+      restart(next.time, before_next());
+    }
   }
 
   // A break in RptSeq is one book's trouble, unless the message may be from after a lost reset.
   [[gnu::noinline]] void suspect_restart(uint8_t flags) {
     keeper.rpt_seq_broke = false;
+    sequencer.be_wary();
+    audit();
     if (!(flags & books::kFlagReplayed) && !sequencer.doubted_lately()) return;
     restart(keeper.time, keeper.applied);
   }
 
   [[gnu::noinline]] void follow_up() {
     snapshots_.catch_up();
+    tell_of_findings();
     if (keeper.wanting() == 0 && !keeper.definitions_wanted) {
       keeper.backlog.restart(keeper.backlog.floor());
     }
   }
 
+  void tell(Notice::Kind kind, uint64_t count, uint64_t number = 0, std::string text = {}) {
+    notices_.add({kind, index_, 0, 0, 0, count, number, std::move(text)});
+  }
+
   [[gnu::noinline]] void tell_of_refusals() {
     while (refusals_told_ != keeper.counters.refused_instruments) {
-      if (!Notices::worth_telling(++refusals_told_)) continue;
-      notices_.add({Notice::Kind::kTooManyInstruments, index_, 0, 0, 0, refusals_told_, 0, {}});
+      if (Notices::worth_telling(++refusals_told_)) {
+        tell(Notice::Kind::kTooManyInstruments, refusals_told_);
+      }
+    }
+  }
+
+  void tell_of_findings() {
+    for (auto& [count, text] : std::exchange(snapshots_.audit.findings, {})) {
+      tell(Notice::Kind::kWrongBook, count, 0, std::move(text));
     }
   }
 
@@ -315,7 +445,7 @@ class Channel {
       case books::MessageType::kHeartbeat:
         return;
       case books::MessageType::kSequenceReset:
-        return restart(message.time, before_next());
+        return restart(keeper.time, before_next());
       case books::MessageType::kSecurityList:
         return renames.watch(message, keeper.roster, log_,
                              [&] { listings_.from_increment(message, bytes); });
@@ -341,7 +471,7 @@ class Channel {
     ++(is_snapshot ? counters.snapshot_datagrams : counters.definition_datagrams);
     Loop& loop = loops_[is_snapshot * 2 + feed];
     const bool in_step = started_ && sequencer.in_step();
-    if (in_step && !(is_snapshot ? needs_snapshots() : needs_definitions())) {
+    if (in_step && !is_snapshot && !needs_definitions()) {
       loop.chunks.clear();
       loop.position = {};
       loop.wrapped = false;
@@ -353,25 +483,26 @@ class Channel {
       const Step step = loop.position.move_to(frame.sequence, frame.chunk, datagram.time);
       if (step != Step::kOnward) loop.chunks.clear();
       loop.wrapped |= frame.sequence == 1 || step == Step::kWrapped;
-      if (frame.chunk_count == 1) return loop_message(loop, frame.body);
+      if (frame.chunk_count == 1) return loop_message(loop, feed, frame.body);
       if (const auto whole = intake_.join(loop.chunks, frame.sequence, frame)) {
-        loop_message(loop, whole->span());
+        loop_message(loop, feed, whole->span());
       }
     });
     tell_of_refusals();
+    tell_of_findings();
     log_.end_message();
   }
 
-  void loop_message(Loop& loop, sources::Bytes bytes) {
+  void loop_message(Loop& loop, recovery::Origin feed, sources::Bytes bytes) {
     const books::Message* message = intake_.decode(bytes);
     if (message == nullptr) return;
     if (std::exchange(loop.wrapped, false)) loop.began = message->time;
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
     if (message->type == books::MessageType::kSnapshot) {
-      snapshots_.receive(*message);
+      if (sites_.fits(*message)) snapshots_.receive(feed, *message, intake_.datagram->time);
     } else if (message->type == books::MessageType::kSecurityList) {
       renames.watch(*message, keeper.roster, log_,
-                    [&] { listings_.from_loop(*message, bytes, loop.began); });
+                    [&] { listings_.from_loop(feed, *message, bytes, loop.began); });
     } else if (message->type == books::MessageType::kSequenceReset) {
       loop.chunks.clear();
       loop.wrapped = true;
@@ -383,7 +514,11 @@ class Channel {
   uint32_t index_;
   uint16_t number_;
   bool has_snapshots_;
+  int64_t silence_;
   bool started_ = false;
+  bool doubted_ = false;
+  uint64_t splits_ = 0;
+  std::optional<int64_t> loss_ended_;  // a guess, while no message has followed the loss
   int64_t last_progress_ = 0;
   uint64_t refusals_told_ = 0;
   uint32_t misplaced_ = 0;
@@ -395,6 +530,7 @@ class Channel {
   std::optional<int64_t> deferred_at_;
   recovery::Reassembler chunks_;
   std::array<Loop, 4> loops_;
+  recovery::Sites sites_;
   recovery::SnapshotLoop snapshots_;
   recovery::Listings listings_;
 };

@@ -13,7 +13,15 @@ namespace engine {
 // A decision of Python's, or a message from the replayer.
 struct Command {
   // As Operation in channel.py.
-  enum class Operation : uint8_t { kGiveUp, kMarkSilent, kAnnounce, kReplayed, kFinish, kRequest };
+  enum class Operation : uint8_t {
+    kGiveUp,
+    kMarkSilent,
+    kAnnounce,
+    kReplayed,
+    kFinish,
+    kRequest,
+    kAudit
+  };
 
   Operation operation;
   char action;
@@ -108,6 +116,9 @@ class Engine {
       case Command::Operation::kFinish:
         channel->finish(now);
         break;
+      case Command::Operation::kAudit:
+        channel->audit();
+        break;
       case Command::Operation::kRequest:  // only so that a recording has it
         break;
     }
@@ -127,7 +138,7 @@ class Engine {
         execute({operation, action, channel.number(), 0, first, count}, {});
       };
       // Bounded, so that the lock is let go. What is left is taken at the next call.
-      for (size_t tries = channel.sequencer.held_count(); tries != 0; --tries) {
+      for (size_t tries = channel.sequencer.held_count() + 1; tries != 0; --tries) {
         const std::optional<recovery::Gap> gap = channel.sequencer.gap();
         if (!gap || !expiry->ends_gap(gap->since, time)) break;
         const bool hole = gap->kind == recovery::Gap::Kind::kHole;
@@ -225,7 +236,8 @@ class Engine {
 
   static bool is_calm(const Channel& channel) {
     return !channel.sequencer.waiting() && channel.keeper.wanting() == 0 &&
-           !channel.needs_definitions() && channel.keeper.anchored;
+           channel.keeper.stale_count() == 0 && !channel.needs_definitions() &&
+           channel.keeper.anchored;
   }
 
   int64_t overdue_at(const Channel& channel) const {

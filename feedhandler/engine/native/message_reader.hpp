@@ -39,7 +39,12 @@ class MessageReader {
   }
 
   [[gnu::always_inline]] void element(const fast::Step& sequence, const fast::Block& parent) {
-    if (parent.depth != 0) return;
+    if (parent.depth != 0) [[unlikely]] {
+      if (sequence.field->tag == kNoApplIds && !message_.listings.empty()) {
+        message_.listings.back().depths.emplace_back();
+      }
+      return;
+    }
     if (sequence.field->tag == kNoMdEntries) {
       books::Entry& entry = message_.entries.emplace_back(blank_);
       entry.time = message_.time;
@@ -57,13 +62,14 @@ class MessageReader {
     } else if (plan.scope == Scope::kHeader) {
       header_fields(plan, block, present);
     } else if (plan.scope == Scope::kListing) {
-      listing_fields(plan, present);
+      listing_fields(plan, block, present);
     }
   }
 
  private:
   static constexpr uint32_t kNoMdEntries = 268;
   static constexpr uint32_t kNoRelatedSym = 146;
+  static constexpr uint32_t kNoApplIds = 1351;
   static constexpr int64_t kDay = books::kDay;
 
   enum class Scope : uint8_t { kIgnored, kHeader, kEntry, kListing };
@@ -77,6 +83,7 @@ class MessageReader {
     Source order_id, trade_id, buyer, seller, position, orders, stream, quote, trade;
     Source insert_date, insert_time;
     Source new_sequence, last_processed, loop_size, depth, group, transact_time, symbol;
+    Source appl_id, feed_type;
   };
 
   struct Member {
@@ -119,6 +126,8 @@ class MessageReader {
                                                {55, &Plan::symbol, false},
                                                {980, &Plan::update, false},
                                                {1151, &Plan::group, false}};
+  static constexpr Member kChannelMembers[] = {
+      {1180, &Plan::appl_id, false}, {1022, &Plan::feed_type, false}, {264, &Plan::depth, false}};
 
   // The types of B3's incremental templates.
   [[gnu::always_inline]] static constexpr fast::Type usual_type(Source Plan::* member) {
@@ -151,6 +160,9 @@ class MessageReader {
     } else if (block.sequence_tag == kNoRelatedSym && block.depth == 1) {
       plan.scope = Scope::kListing;
       members = kListingMembers;
+    } else if (block.sequence_tag == kNoRelatedSym) {
+      plan.scope = Scope::kListing;
+      members = kChannelMembers;
     }
     for (size_t i = 0; i < block.steps.size(); ++i) {
       const fast::Step& step = block.steps[i];
@@ -253,12 +265,27 @@ class MessageReader {
     entry.detail_count += add_details(block, present & plan.details);
   }
 
-  [[gnu::noinline]] void listing_fields(const Plan& plan, uint64_t present) {
+  [[gnu::noinline]] void listing_fields(const Plan& plan, const fast::Block& block,
+                                        uint64_t present) {
     books::Listing& listing = message_.listings.back();
     if (present & plan.security_id.bit) listing.security_id = plan.security_id.natural();
     if (present & plan.symbol.bit) listing.symbol = plan.symbol.text();
     if (present & plan.update.bit) listing.action = plan.update.letter('M');
     if (present & plan.group.bit) listing.group = plan.group.text();
+    if (!listing.depths.empty()) {
+      books::ChannelDepth& channel = listing.depths.back();
+      const bool implied = (present & plan.feed_type.bit) && plan.feed_type.text() == "IMP";
+      if (present & plan.appl_id.bit) channel.channel = plan.appl_id.text();
+      if ((present & plan.depth.bit) && !implied) channel.depth = plan.depth.natural32();
+    }
+    for (uint64_t rest = present & ~plan.update.bit; rest != 0; rest &= rest - 1) {
+      const fast::Step& step = block.steps[std::countr_zero(rest)];
+      if (step.code >= fast::Code::kSequence) continue;
+      std::string field =
+          std::to_string(step.field->tag) + '=' + Source{0, &step, step.type()}.text();
+      if (step.type() == fast::Type::kDecimal) field += 'e' + std::to_string(step.value.exponent);
+      listing.digest += std::hash<std::string>{}(field);
+    }
   }
 
   [[gnu::always_inline]] int64_t entry_time(const Source& date, const Source& clock,

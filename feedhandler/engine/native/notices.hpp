@@ -10,7 +10,15 @@ namespace engine {
 
 struct Notice {
   // As NoticeKind in engine.py.
-  enum class Kind : uint8_t { kNews, kMalformed, kUnknownTemplate, kTooManyInstruments };
+  enum class Kind : uint8_t {
+    kNews,
+    kMalformed,
+    kUnknownTemplate,
+    kTooManyInstruments,
+    kWrongBook,
+    kSitesDiffer,
+    kSitesAgree
+  };
 
   Kind kind;
   uint32_t channel;
@@ -18,7 +26,7 @@ struct Notice {
   uint32_t file;
   uint64_t packet;
   uint64_t count;    // of this kind so far
-  uint64_t number;   // the template's id
+  uint64_t number;   // the template's id, or the feed
   std::string text;  // what is wrong, or the news message as it came
 };
 
