@@ -93,7 +93,10 @@ class _Members(io.BufferedIOBase):
     def __init__(self, packed: io.BufferedIOBase) -> None:
         self._packed = packed
         zstd = zstandard.ZstdDecompressor(max_window_size=_LONGEST_WINDOW)
-        self._kinds = {_ZSTD: partial(_ZstdFrame, zstd), **_OTHERS}
+        self._kinds: dict[bytes, Callable[[], _Member]] = {
+            _ZSTD: partial(_ZstdFrame, zstd),
+            **_OTHERS,
+        }
         self._member: _Member | None = None
         self._input = b""
         self._output = io.BytesIO()
