@@ -4,6 +4,7 @@
 #pragma once
 
 #include "recovery/native/rebuild.hpp"
+#include "recovery/native/told_trades.hpp"
 #include "recovery/native/unapplied.hpp"
 
 namespace recovery {
@@ -98,6 +99,7 @@ class Keeper {
     tracked->any_rpt_seq = false;
     tracked->changed_at = applied;
     if (entry.in_book()) return change_book(*tracked, entry, details);
+    told_.add(entry, time);
     counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
   }
 
@@ -365,7 +367,7 @@ class Keeper {
     Tracked* tracked = entry.security_id == 0 ? nullptr : obtain(entry.security_id);
     if (tracked != nullptr) hear_of(*tracked, time);
     if (tracked == nullptr || !tracked->active) {
-      if (roster.filters()) return;
+      if (roster.filters() || !told_.is_new(entry, time)) return;
       counters.unknown_entries += !report_without_book(entry, details, depths.usual(), log_);
       return;
     }
@@ -394,7 +396,8 @@ class Keeper {
       judge(*tracked);
       if (!entry.in_book()) {
         const books::ScopedFlag flag(log_, stale_flag(*tracked));
-        counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
+        counters.unknown_entries +=
+            told_.is_new(entry, time) && !tracked->instrument.apply(entry, details, log_);
       } else if (is_whole(*tracked)) {
         change_book(*tracked, entry, details);
       } else {
@@ -435,6 +438,7 @@ class Keeper {
   }
 
   books::EventLog& log_;
+  ToldTrades told_;
   size_t wanting_ = 0;
   uint64_t wants_begun_ = 0;
   size_t stale_count_ = 0;

@@ -109,6 +109,12 @@ class Sequencer {
   Verdict admit(Origin origin, books::MessageHeader header, Bytes bytes, int64_t now) {
     header.time = steady_.of({header.sequence, header.time});
     if (next_ == 0 && held_.empty()) start_at(header, now);
+    if (const Mark mark{header.sequence, header.time};
+        mark.number <= high_.number &&
+        steady_.doubts(mark, high_.time, now - high_received_, origin == kReplayer)) {
+      if (mark.number != number_of(next_)) return Verdict::kRepeat;
+      header.time = steady_.replace(mark, applied_.time);
+    }
     const bool adrift = adrift_ || disputes_first(header);
     const std::optional<uint32_t> era = adrift ? eras_.newest() : place(origin, header);
     if (!era || (era == 0u && !adrift && predates_start(header))) return Verdict::kRepeat;
@@ -143,9 +149,20 @@ class Sequencer {
     adrift_ = false;
     heard_ = received;
     if (era_of(next_) == eras_.newest()) note(header, received);
-    applied_ = {number_of(next_), steady_.of({header.sequence, header.time})};
+    int64_t time = steady_.of({header.sequence, header.time});
+    // One that fills a hole has not been judged as the newest.
+    if (std::abs(time - high_.time) > kLongAgo && std::abs(time - applied_.time) > kLongAgo)
+        [[unlikely]] {
+      time = steady_.replace({header.sequence, header.time},
+                             applied_.time != 0 ? applied_.time : high_.time);
+    }
+    applied_ = {number_of(next_), time};
     timeline_.add(applied_);
     if (header.type == books::MessageType::kSequenceReset) [[unlikely]] {
+      const auto end = held_.lower_bound(key_of(era_of(next_) + 1, 0));
+      if (end != held_.begin() && std::prev(end)->second.header.time > time) {
+        overrun_ = {number_of(next_), static_cast<uint32_t>(std::prev(end)->first - next_ + 1)};
+      }
       move_to(key_of(era_of(next_) + 1, first_number(header)));
     } else {
       ++next_;
@@ -167,6 +184,9 @@ class Sequencer {
     next_ = key_of(eras_.newest(), header.sequence);
     count(origin, next_);
   }
+
+  // The first and the count of the numbers that were dropped for being past the last reset's.
+  std::pair<uint32_t, uint32_t> take_overrun() { return std::exchange(overrun_, {}); }
 
   // The numbers so far were of another run.
   void forget_times() { timeline_.clear(); }
@@ -306,8 +326,7 @@ class Sequencer {
     const uint64_t high = feeds_[origin].high;
     if (origin == kReplayer || high == 0 || era_of(high) == eras_.newest()) return false;
     if (header.type == books::MessageType::kSequenceReset) return false;
-    return header.sequence - number_of(high) - 1 < kNear &&
-           header.sequence > high_.number + kNear &&
+    return header.sequence > std::max(number_of(high), high_.number + kNear) &&
            era_of(feeds_[other_than(origin)].high) == eras_.newest();
   }
 
@@ -506,6 +525,7 @@ class Sequencer {
   int64_t waiting_since_ = 0;
   std::optional<Suspect> suspect_;
   bool adrift_ = false;
+  std::pair<uint32_t, uint32_t> overrun_;
   Timeline timeline_;
 };
 

@@ -45,30 +45,51 @@ class Timeline {
 class SteadyTime {
  public:
   // The time to go by for the stream's newest message. `before` is that of the one before it, which
-  // came `elapsed` earlier. A second leap in a row is believed.
+  // came `elapsed` earlier. A leap is believed when more messages in a row have made it.
   [[gnu::always_inline]] int64_t steady(Mark newest, int64_t before, int64_t elapsed) {
     const int64_t step = newest.time - before;
-    const bool leaps = step < -kWild || step - kWild > elapsed;
-    if (leaps && !leapt_) [[unlikely]] {
-      leapt_ = true;
-      wild_ = newest;
-      return stand_in_ = before;
+    if (step < -kWild || step - kWild > elapsed) [[unlikely]] {
+      const bool far = step < -kLongAgo || step - kLongAgo > elapsed;
+      if (++leaps_ <= (far ? kFarLeaps : 1)) return replace(newest, before);
     }
-    leapt_ = false;
+    leaps_ = 0;
     return newest.time;
   }
 
-  // For a copy of any message that has been through `steady`.
+  // For a message that is behind the newest: whether its time is too far ahead to show a reset.
+  bool doubts(Mark late, int64_t newest, int64_t elapsed, bool is_replayed) {
+    if (late.time - newest - kLongAgo <= elapsed) return false;
+    if (is_replayed) return true;
+    leaps_ += std::exchange(doubted_, late.number) < late.number;
+    return leaps_ <= kFarLeaps;
+  }
+
+  [[gnu::noinline]] int64_t replace(Mark wild, int64_t stand_in) {
+    if (replaced_.size() == kRemembered) replaced_.pop_front();
+    replaced_.emplace_back(wild, stand_in);
+    highest_ = std::max(highest_, wild.number);
+    return stand_in;
+  }
+
+  // For a copy of any message that has been through `steady` or `replace`.
   [[gnu::always_inline]] int64_t of(Mark mark) const {
-    return mark.time == wild_.time && mark.number == wild_.number ? stand_in_ : mark.time;
+    if (mark.number > highest_) [[likely]]
+      return mark.time;
+    for (const auto& [wild, stand_in] : replaced_) {
+      if (mark.time == wild.time && mark.number == wild.number) return stand_in;
+    }
+    return mark.time;
   }
 
  private:
   static constexpr int64_t kWild = 5'000'000'000;
+  static constexpr uint32_t kFarLeaps = 4;
+  static constexpr size_t kRemembered = 8;
 
-  Mark wild_;
-  int64_t stand_in_ = 0;
-  bool leapt_ = false;
+  std::deque<std::pair<Mark, int64_t>> replaced_;
+  uint32_t highest_ = 0;
+  uint32_t leaps_ = 0;
+  uint32_t doubted_ = 0;
 };
 
 }  // namespace recovery

@@ -15,6 +15,7 @@ from tests.harness import (
     ITUB4,
     LOST,
     PETR4,
+    TICK,
     VALE3,
     A,
     B,
@@ -225,6 +226,26 @@ def test_a_wild_time_in_the_first_message_does_not_keep_the_channel_from_going_l
     story.snapshot()
     story.wait(1)
     assert (story.health().state.name, reasons(story)) == ("LIVE", [None])
+
+
+def test_late_copies_of_two_messages_with_wild_times_are_no_reset():
+    story = Story().start()
+    wild = [story.send(tags(msg_type="0", sending_time=story.stamp(YEAR)), on=LOST) for _ in "12"]
+    story.heartbeat()
+    story.wait(1)
+    for sent in wild:
+        story.deliver(sent)
+    story.heartbeat()
+    story.wait(1)
+    assert (story.health().sequence_resets, story.health().last_seq) == (0, story.sequence)
+
+
+def test_a_trade_that_comes_under_two_numbers_is_told_once():
+    story = Story().start()
+    for feed in (A, B):
+        story.now = story.engine.core.now - TICK * (feed == B)
+        story.update(trade("10", 100, 1, rpt_seq=1), on=feed)
+    assert (len(story.events(Action.TRADE)), story.book().stale) == (1, True)
 
 
 def test_a_snapshot_that_came_and_was_sent_before_its_message_is_refused():

@@ -76,7 +76,7 @@ class Day:
 
     def _check_losses(self):
         settings = self.schedule.settings
-        if self.schedule.replayer_can_fill_all:
+        if self.schedule.replayer_can_fill_all and not self.referee.blind:
             for loss in self.referee.losses:
                 if loss.archived and len(loss.numbers) <= settings.replay_limit:
                     raise Broken(f"{loss.numbers} was given up although the replayer had it")

@@ -69,6 +69,10 @@ class Referee:
         self._chance_proofs = False
         self._wrong = {}  # for each such book, the moment by which the audit must end it
 
+    @property
+    def blind(self):
+        return self._hearing.blind
+
     def heard(self, payload):
         """Notes an incremental datagram, and returns the run and number of its whole messages."""
         found = (self._history.sent.get(body) for _, _, _, body in frames_in(payload))

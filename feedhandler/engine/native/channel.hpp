@@ -298,10 +298,7 @@ class Channel {
       restart(time, before_next());
     } else if (gap.kind != recovery::Gap::Kind::kStart) {
       const uint32_t count = sequencer.next_number() - gap.first;
-      counters.lost += count;
-      books::Event& event = log_.add(books::Action::kLost, 0, time);
-      event.order_id = gap.first;
-      event.size = count;
+      report_loss(gap.first, count, time);
       lose(books::Staleness::kGap, time, before_next(), resumed.has_value());
       if (was_silent && resumed && (time - before) / (int64_t{count} + 1) > silence_) {
         restart(time, before_next());
@@ -309,6 +306,13 @@ class Channel {
     }
     log_.end_message();
     drain();
+  }
+
+  void report_loss(uint32_t first, uint32_t count, int64_t time) {
+    counters.lost += count;
+    books::Event& event = log_.add(books::Action::kLost, 0, time);
+    event.order_id = first;
+    event.size = count;
   }
 
   uint32_t before_next() const { return std::max(sequencer.next_number(), 1u) - 1; }
@@ -445,6 +449,10 @@ class Channel {
       case books::MessageType::kHeartbeat:
         return;
       case books::MessageType::kSequenceReset:
+        // The other site's numbers went on past this one's reset.
+        if (const auto [first, count] = sequencer.take_overrun(); count != 0) {
+          report_loss(first, count, keeper.time);
+        }
         return restart(keeper.time, before_next());
       case books::MessageType::kSecurityList:
         return renames.watch(message, keeper.roster, log_,
