@@ -29,6 +29,7 @@ class Quality:
     """A report on a capture. Print it, or take ``channels``, ``feeds``, ``gaps`` and ``stale``.
 
     ``faults`` says what was wrong with the files themselves, such as one that is cut short.
+    The printed report also names the files and packets that were passed over.
     """
 
     faults: tuple[str, ...]
@@ -105,7 +106,8 @@ class Quality:
         return Table(lambda: map(_stale_columns, parts))
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), *(f"File: {fault}" for fault in self.faults)])
+        remarks = (*self.faults, *self._store.notices)
+        return "\n".join([*self._lines(), *(f"File: {remark}" for remark in remarks)])
 
     def _lines(self) -> Iterator[str]:
         feeds, gaps, stale = self.feeds.to_numpy(), self.gaps.to_numpy(), self.stale.to_numpy()

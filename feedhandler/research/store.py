@@ -56,7 +56,7 @@ class Store:
                 while engine.news:
                     self.news.append(engine.news.popleft())
                 show()
-            self.faults = capture.faults
+            self.faults, self.notices = capture.faults, capture.notices
             unless_read.pop_all()
         self.news += engine.news
         self._notice_restart()

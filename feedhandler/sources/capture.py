@@ -15,7 +15,7 @@ from typing import Self, TypeAlias
 from feedhandler import _core
 from feedhandler.errors import DataError
 from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
-from feedhandler.sources.clocks import Start, corrected, shifts
+from feedhandler.sources.clocks import Start, corrected, rewound, shifts
 from feedhandler.sources.files import (
     READ_ERRORS,
     Input,
@@ -194,6 +194,9 @@ class Capture:
             self._skips_reported = True
             for notice in skipped_packets(self.core, self.place):
                 self._notify(notice)
+            if first := self.core.rewind:
+                file, packet, before, time = first
+                self._notify(rewound(self.place(file, packet), before, time))
 
     def _report_cuts(self) -> None:
         if self._cuts_reported or not self.cut_packets:

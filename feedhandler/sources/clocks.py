@@ -50,5 +50,13 @@ def corrected(place: str, stamp: int, time: int) -> str:
     )
 
 
+def rewound(place: str, before: int, time: int) -> str:
+    return (
+        f"{place}: the capture goes back in time, from {_shown(before)} to {_shown(time)}. "
+        "Books and tables may pass over the older messages as repeats. If files were joined out "
+        "of order, give them one by one, or sort the packets, as with reordercap."
+    )
+
+
 def _shown(time: int) -> str:
     return f"{to_datetime(time):%Y-%m-%d %H:%M:%S} UTC"

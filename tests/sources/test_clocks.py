@@ -122,6 +122,24 @@ def test_a_step_of_the_capturing_clock(same, by):
     same([moved(PACKETS, by, lambda n, _: n >= 150)])
 
 
+@pytest.mark.parametrize("by", [5 * SECOND, -5 * SECOND, HOUR, -HOUR, YEAR, -YEAR])
+@pytest.mark.parametrize("wrong", [range(100), range(100, 200), range(100, 1000)], ids=str)
+def test_a_step_in_one_of_two_files_keeps_them_in_line(same, by, wrong):
+    stepped = moved(PACKETS, by, lambda n, _: n in wrong)
+    same([stepped[:200], stepped[200:]])
+
+
+def test_files_joined_out_of_order_are_named_in_the_log_and_the_report(tmp_path, caplog):
+    packets = traffic(pause=5)
+    channels = write_channel_file(tmp_path / "channels.xml", Story().engine.config)
+    with fh.open(write(tmp_path / "sound.pcap", packets), channels, TEMPLATES) as day:
+        assert "goes back" not in caplog.text + repr(day.quality())
+    joined = write(tmp_path / "joined.pcap", packets[-150:] + packets[:-150])
+    with fh.open(joined, channels, TEMPLATES) as day:
+        for text in caplog.text, repr(day.quality()):
+            assert "joined.pcap, packet 151: the capture goes back in time" in text
+
+
 @pytest.mark.parametrize("after", [1, 100])
 @pytest.mark.parametrize("pause", [37, 7200])
 def test_a_real_silence_stays_one_and_its_stamps_stand(read, same, pause, after):

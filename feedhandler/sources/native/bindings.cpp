@@ -127,10 +127,9 @@ nb::list take_latenesses(Capture& capture) {
   return found;
 }
 
-nb::object correction_of(const Capture& capture) {
-  const std::optional<Correction> first = capture.correction();
-  if (!first) return nb::none();
-  return nb::make_tuple(first->file, first->packet, first->stamp, first->time);
+nb::object row_or_none(const std::optional<Correction>& found) {
+  if (!found) return nb::none();
+  return nb::make_tuple(found->file, found->packet, found->stamp, found->time);
 }
 
 nb::list finish_survey(Survey& survey, const Capture& capture) {
@@ -174,7 +173,9 @@ void bind(nb::module_& module) {
       .def("postpone", &Capture::postpone)
       .def("shift", &Capture::shift)
       .def("take_latenesses", &take_latenesses)
-      .def_prop_ro("correction", &correction_of)
+      .def_prop_ro("correction",
+                   [](const Capture& capture) { return row_or_none(capture.correction()); })
+      .def_prop_ro("rewind", [](const Capture& capture) { return row_or_none(capture.rewind()); })
       .def("destinations", &destinations_of)
       .def_prop_ro("cut_packets", [](const Capture& capture) { return capture.cuts().count; })
       .def_prop_ro("first_cut",

@@ -260,11 +260,20 @@ class Capture {
   // The datagrams that pop() has counted.
   const Destinations<uint64_t>& destinations() const { return destinations_; }
 
-  void shift(size_t index, int64_t by) { readers_.at(index).shift(by); }
+  void shift(size_t index, int64_t by) {
+    if (readers_.size() > 1) readers_.at(index).shift(by);
+  }
 
   std::optional<Correction> correction() const {
     for (const Reader& each : readers_) {
       if (each.correction()) return each.correction();
+    }
+    return {};
+  }
+
+  std::optional<Correction> rewind() const {
+    for (const Reader& each : readers_) {
+      if (each.rewind()) return each.rewind();
     }
     return {};
   }

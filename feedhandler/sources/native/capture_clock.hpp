@@ -30,6 +30,16 @@ class CaptureClock {
  public:
   using Stamps = std::deque<Stamp>;
 
+  // Merged files are lined up by their starts, so none may step away from the others later. One
+  // that is `shifted` is on the right day already.
+  void keep_in_step(bool shifted) {
+    longest_delay_ = kJitter;
+    shifted_ = shifted;
+  }
+
+  // How far the last judged stamp truly went back, if by more than jitter, or else 0.
+  int64_t rewound() const { return rewound_; }
+
   // The usual case: the stamp is close to the last that was judged.
   [[gnu::always_inline]] bool passes(int64_t& time) {
     if (static_cast<uint64_t>(time) - window_start_ >= window_size_) return false;
@@ -42,6 +52,7 @@ class CaptureClock {
     const std::optional<int64_t> time = started_ ? follow(stamps, more) : start(stamps, more);
     if (!time) return {};
     const Stamp& stamp = stamps.front();
+    rewound_ = started_ && *time < now_ - kJitter ? now_ - *time : 0;
     started_ = true;
     now_ = std::clamp<int64_t>(*time, 0, Stamp::kLatest);
     if (offset_ != now_ - stamp.time) mixed_until_ = now_ + kMixedFor;
@@ -147,7 +158,7 @@ class CaptureClock {
     if (witness != end) {
       const int64_t then = *foretell(*witness) - (witness->time - stamp.time);
       const bool denies = time < now_ ? then > time + kJitter
-                                      : then < time - (back == end ? kLongestDelay : kJitter);
+                                      : then < time - (back == end ? longest_delay_ : kJitter);
       const bool credible = then > now_ - kLongestDelay && then < now_ + 7 * 24 * kHour;
       if (denies && credible) told = then > now_ + kCoarse ? then : now_;
     }
@@ -156,7 +167,8 @@ class CaptureClock {
     }
     if (!told) return time;
     // A clock that was on another day and is now right is worth the jump.
-    if (std::abs(*lateness_) > 12 * kHour && near(witness->time, witness->sent)) return stamp.time;
+    const bool other_day = !shifted_ && std::abs(*lateness_) > 12 * kHour;
+    if (other_day && near(witness->time, witness->sent)) return stamp.time;
     return adopt(*told, stamp);
   }
 
@@ -186,9 +198,12 @@ class CaptureClock {
   int64_t offset_ = 0;  // of the clock that the last stamp was by
   int64_t now_ = 0;
   int64_t mixed_until_ = 0;
+  int64_t longest_delay_ = kLongestDelay;
+  int64_t rewound_ = 0;
   std::optional<int64_t> lateness_;  // of our time, after the exchange's
   std::vector<int64_t> offsets_;     // of the other clocks, the newest first
   bool started_ = false;
+  bool shifted_ = false;
   bool has_witness_ = false;
 };
 

@@ -26,8 +26,13 @@ class SteadyReader {
 
   Reader& source() { return source_; }
   const std::optional<Correction>& correction() const { return correction_; }
-  // For a file whose clock is not that of the files it is merged with.
-  void shift(int64_t by) { shift_ = by; }
+  // The first datagram that is truly older than the one before it, whose time is the `stamp`.
+  const std::optional<Correction>& rewind() const { return rewind_; }
+  // For a file that is merged with others, whose clock may not be its own.
+  void shift(int64_t by) {
+    shift_ = by;
+    clock_.keep_in_step(by != 0);
+  }
 
   [[gnu::always_inline]] State peek() {
     if (ready_) return State::kReady;
@@ -99,6 +104,9 @@ class SteadyReader {
     if (stamp != datagram.time && !correction_) {
       correction_ = {datagram.file, datagram.packet, stamp, datagram.time};
     }
+    if (clock_.rewound() != 0 && !rewind_) {
+      rewind_ = {datagram.file, datagram.packet, datagram.time + clock_.rewound(), datagram.time};
+    }
     return ready_ = true;
   }
 
@@ -129,6 +137,7 @@ class SteadyReader {
   std::deque<Held> held_;
   size_t held_bytes_ = 0;
   std::optional<Correction> correction_;
+  std::optional<Correction> rewind_;
 };
 
 }  // namespace sources
