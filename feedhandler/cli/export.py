@@ -13,7 +13,7 @@ from feedhandler.engine.misfit import require_traffic
 from feedhandler.export.export import Export
 from feedhandler.export.folder import claim
 from feedhandler.export.model import TABLES, Options
-from feedhandler.export.runners import runner
+from feedhandler.export.runners import runner, warning_once
 from feedhandler.extras import require
 from feedhandler.research.columns import Prices
 from feedhandler.sources.capture import Capture
@@ -67,7 +67,7 @@ def export(
     config, loaded = load_inputs(channels, templates, channel_ids)
     template_file = Path(str(templates or config.templates)).resolve()
     options = Options(str(channels.absolute()), str(template_file), settings, form, levels, prices)
-    with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers:
+    with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers, warning_once():
         job = Export(folder, workers, options, config.channels, _tell)
         report = job.run(captures, list(dict.fromkeys(tables or TABLES)))
     if not (report.exported or report.problems):

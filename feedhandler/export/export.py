@@ -153,22 +153,34 @@ class Export:
         files = [file for file in staged if file.table == table]
         fingerprint = self._fingerprint(unit, self._options.shape(table))
         found = succession(self._folder, table, unit, self._fingerprint, self._options, files)
+        if found.counted:
+            found.files = self._bars_without(found.counted, unit)
         self._folder.publish(table, unit, fingerprint, self._options, found.files, found.superseded)
         for old in found.superseded:
             if rows := sum(old.rows.values()):
                 self._tell(f"Replaced {rows:,} rows from {old}, in {', '.join(old.rows)}")
         for old, rows in found.overlapped:
-            cut = " A bar at the seam may count a trade in both." if table == "bars" else ""
+            unlisted = table == "bars" and not self._folder.counted(old).exists()
+            cut = " A bar at the seam may count a trade in both." if unlisted else ""
             logger.warning(
-                "%s: %s overlaps the export of %s, which stays, so %d rows are not repeated.%s "
+                "%s: %s overlaps the export of %s, which stays, so %d %s are not repeated.%s "
                 "Export those captures together to join them.",
                 table,
                 unit,
                 old,
                 rows,
+                "trades" if table == "bars" and not unlisted else "rows",
                 cut,
             )
         return sum(file.rows for file in found.files)
+
+    def _bars_without(self, counted: Sequence[str], unit: Unit) -> list[Staged]:
+        options = replace(self._options, counted=counted)
+        task = partial(export_unit, unit, ["bars"], options, str(self._folder.staging))
+        [(_, outcome)] = self._runner.run([task])
+        if isinstance(outcome, Failure):
+            raise DataError(outcome.reason)
+        return outcome
 
     def _is_finished(self, table: str, unit: Unit) -> bool:
         fingerprint = self._fingerprint(unit, self._options.shape(table))

@@ -74,6 +74,7 @@ class Folder:
         self._manifest = root / _MANIFEST
         self._entries: dict[tuple[str, str], list[Entry]] = defaultdict(list)
         self.sources: dict[str, Source] = {}
+        self.rewritten: set[str] = set()  # the entries whose captures have changed since
         path = self._manifest / "export.json"
         try:
             if path.exists():
@@ -88,12 +89,31 @@ class Folder:
 
     def save_sources(self, sources: Iterable[Source]) -> None:
         """Keeps the captures' times, so that a rerun need not read them to make its plan."""
-        self.sources |= {source.path: source for source in sources}
+        changed = set()
+        for source in sources:
+            known = self.sources.get(source.path, source)
+            if (known.size, known.modified) != (source.size, source.modified):
+                changed.add(source.path)
+            self.sources[source.path] = source
+        self.rewritten = {
+            entry.name
+            for entry in itertools.chain.from_iterable(self._entries.values())
+            if entry.name in self.rewritten or changed.intersection(entry.captures)
+        }
         captures = [asdict(source) for source in self.sources.values()]
         self._save(
             "export.json",
-            {"schema_version": SCHEMA_VERSION, "sound_times": True, "captures": captures},
+            {
+                "schema_version": SCHEMA_VERSION,
+                "sound_times": True,
+                "captures": captures,
+                "rewritten": sorted(self.rewritten),
+            },
         )
+
+    def counted(self, entry: Entry) -> Path:
+        """The list of the trades that its bars count. The first release wrote none."""
+        return (self._manifest / entry.name).with_suffix(".counted")
 
     def is_finished(self, table: str, unit: Unit, fingerprint: str) -> bool:
         return any(
@@ -149,6 +169,8 @@ class Folder:
         )
         self._save(entry.name, asdict(entry))
         entries.append(entry)
+        if files and files[0].counted:
+            Path(files[0].counted).replace(self.counted(entry))
         for place, file in places.items():
             (self.root / place).parent.mkdir(parents=True, exist_ok=True)
             Path(file.path).replace(self.root / place)
@@ -164,6 +186,7 @@ class Folder:
                 f"{self.root} has schema version {head['schema_version']}, and this program "
                 f"writes {SCHEMA_VERSION}. Export to a new folder."
             )
+        self.rewritten = set(head.get("rewritten", ()))
         for fields in head["captures"]:
             tuples = {name: tuple(fields[name]) for name in ("run_channels", "faults")}
             source = Source(**fields | tuples)
@@ -186,6 +209,7 @@ class Folder:
             with suppress(OSError):  # they go only if they are empty
                 path.parent.rmdir()
                 path.parent.parent.rmdir()
+        self.counted(entry).unlink(missing_ok=True)
         (self._manifest / entry.name).unlink()
         self._of(entry.table, entry.channel).remove(entry)
 

@@ -36,6 +36,7 @@ class Options:
     levels: int = 10
     prices: Prices = "float"
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of tables already begun
+    counted: Sequence[str] = ()  # lists of the trades that earlier bars go on counting
 
     def shape(self, table: str) -> str:
         """What all of a table's files must share to be read as one."""
@@ -89,6 +90,7 @@ class Staged:
     date: str
     path: str
     rows: int
+    counted: str | None = None  # for bars, the list of the unit's trades
 
 
 def date_of(time: int) -> date:

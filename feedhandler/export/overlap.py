@@ -6,6 +6,7 @@ A row is the same as another if it has the same instrument, message number and e
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,16 @@ SKEW = 60 * SECOND
 """How far apart two receivers' stamps of one message may be. TAI is 37 s from UTC."""
 
 _MESSAGE = ("security_id", "sequence", "ts_event")
+COUNTED = (*_MESSAGE, "order_id")  # of a trade's event
 _KEYS = {
+    "counted": COUNTED,
     "trades": (*_MESSAGE, "trade_id"),
     "news": ("sequence", "ts_event"),
     "bars": ("security_id", "ts_event", "volume", "trades"),
+    "minutes": ("security_id", "ts_event"),  # of bars
     "instruments": ("security_id", "symbol"),
 }
-_OTHERS = ("ts_recv", "stale", "snapshot", "flags")
+_OTHERS = ("ts_recv", "stale", "snapshot", "flags", "bust", "trades")
 
 
 @dataclass(frozen=True)
@@ -47,15 +51,18 @@ class Rows:
             name: np.concatenate([_numbers(part[name]) for part in parts])
             for name in (parts[0].column_names if parts else ())
         }
-        keys = np.column_stack([self._columns.get(name, np.empty(0, np.int64)) for name in key])
-        self._keys: Array = keys.view(f"V{keys.itemsize * len(key)}").ravel()
+        self._keys = _joined([self._columns.get(name, np.empty(0, np.int64)) for name in key])
 
     def __len__(self) -> int:
         return len(self._keys)
 
+    def has(self, key: Sequence[Array]) -> Array:
+        """Which of some other rows are among these, given the columns of their key."""
+        return self._find(_joined(key))[1]
+
     def overlap(self, stored: "Rows", span: tuple[int, int]) -> Overlap:
         """``span`` has the first and last times of the captures that the new rows come from."""
-        places, found = self._find(stored)
+        places, found = self._find(stored._keys)
         if not found.any():
             return Overlap(False, np.zeros(len(self), bool))
         received = stored._column("ts_recv")
@@ -63,16 +70,22 @@ class Rows:
         if near.mean() < 0.5:  # the same messages, played on another day
             return Overlap(False, np.zeros(len(self), bool))
         spoilt = self._column("stale")[places] > stored._column("stale")
+        for name in ("bust", "trades"):
+            spoilt |= self._column(name)[places] < stored._column(name)
         incidental = stored._incidental() & (received >= span[0]) & (received <= span[1])
-        return Overlap(bool(np.all(found & ~spoilt | incidental)), stored._find(self)[1])
+        return Overlap(bool(np.all(found & ~spoilt | incidental)), stored._find(self._keys)[1])
 
-    def _find(self, other: "Rows") -> tuple[Array, Array]:
-        """Where each of the other's rows is among these, and whether it is."""
+    def _find(self, keys: Array) -> tuple[Array, Array]:
+        """Where each of some other rows is among these, and whether it is."""
         if not len(self):
-            return np.zeros(len(other), np.int64), np.zeros(len(other), bool)
-        order = np.argsort(self._keys, kind="stable")
-        places = order[np.searchsorted(self._keys[order], other._keys).clip(max=len(self) - 1)]
-        return places, self._keys[places] == other._keys
+            return np.zeros(len(keys), np.int64), np.zeros(len(keys), bool)
+        ranks = np.searchsorted(self._keys, keys, sorter=self._order)
+        places = self._order[ranks.clip(max=len(self) - 1)]
+        return places, self._keys[places] == keys
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(self._keys, kind="stable")
 
     def _incidental(self) -> Array:
         """Rows that come of how a capture recovered, which another of that time need not have."""
@@ -92,6 +105,12 @@ def without(files: Sequence[Staged], repeated: Array, form: str) -> Iterator[Sta
         if not kept.all():
             keep_rows(Path(file.path), form, kept)
         yield replace(file, rows=int(kept.sum()))
+
+
+def _joined(columns: Sequence[Array]) -> Array:
+    keys = np.column_stack([column.astype(np.int64, copy=False) for column in columns])
+    joined: Array = keys.view(f"V{keys.itemsize * len(columns)}").ravel()
+    return joined
 
 
 def _numbers(column: Any) -> Array:

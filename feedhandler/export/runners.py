@@ -15,6 +15,7 @@ from typing import Any, Protocol, TypeVar
 
 from feedhandler.errors import FeedHandlerError, UsageError
 from feedhandler.extras import require
+from feedhandler.sources import capture
 from feedhandler.text import printable
 
 logger = logging.getLogger(__name__)
@@ -22,6 +23,30 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
+
+
+class _Once(logging.Filter):
+    """A capture is read for its times and then for each channel, and says the same each time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in self._said
+        self._said.add(message)
+        return is_new
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    once = _Once()
+    capture.logger.addFilter(once)
+    try:
+        yield
+    finally:
+        capture.logger.removeFilter(once)
 
 
 @dataclass(frozen=True)
@@ -103,6 +128,7 @@ def _begin_process(lifeline: Any) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Printable())
     logging.basicConfig(handlers=[handler])
+    capture.logger.addFilter(_Once())
     threading.Thread(target=follow, daemon=True).start()
 
 

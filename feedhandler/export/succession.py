@@ -1,7 +1,7 @@
 """Decides what a unit's new rows replace. Whatever they don't supersede stays as it is."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from books.units import SECOND
 from feedhandler.errors import UsageError
+from feedhandler.export.counted import counted_trades
 from feedhandler.export.folder import Entry, Folder
 from feedhandler.export.model import Options, Staged, Unit
 from feedhandler.export.overlap import SKEW, Rows, without
@@ -22,6 +23,7 @@ class Succession:
     files: list[Staged]  # without the rows that earlier exports go on holding
     superseded: list[Entry] = field(default_factory=list)
     overlapped: list[tuple[Entry, int]] = field(default_factory=list)  # with how many they hold
+    counted: list[str] = field(default_factory=list)  # bars must be redone without these trades
 
 
 def succession(
@@ -34,7 +36,7 @@ def succession(
 ) -> Succession:
     """``fingerprint`` gives that of a unit's table in a shape."""
     result = Succession(files)
-    new = cache(lambda: Rows(table, [Path(file.path) for file in files], options.format))
+    new = cache(lambda kind: Rows(kind, [Path(file.path) for file in files], options.format))
     repeated = np.zeros(sum(file.rows for file in files), bool)
     for old in folder.entries(table, unit.channel):
         related = old.shares_captures(unit) or old.overlaps(unit)
@@ -48,15 +50,26 @@ def succession(
                 result.superseded.append(old)
         elif files and (old.overlaps(unit, SKEW) or (related and table not in _UNNUMBERED)):
             paths = [folder.root / file for file in old.rows]
-            overlap = new().overlap(
-                Rows(table, paths, paths[0].suffix[1:]), (unit.first, unit.last)
-            )
+            form, span = paths[0].suffix[1:], (unit.first, unit.last)
+            listed = files[0].counted and folder.counted(old).exists()
+            if listed:
+                ours = counted_trades([Path(str(files[0].counted))])
+                overlap = ours.overlap(counted_trades([folder.counted(old)]), span)
+            else:
+                overlap = new(table).overlap(Rows(table, paths, form), span)
+            if table == "bars" and not listed:  # a bar that has grown is the same bar
+                grown = new("minutes").overlap(Rows("minutes", paths, form), span)
+                overlap = replace(overlap, superseded=grown.superseded)
             # The same captures with other settings may rightly give other rows.
-            redone = part and table != "instruments" and overlap.repeated.any()
-            if redone or (
-                overlap.superseded and (table not in _UNNUMBERED or _is_within(old, unit))
-            ):
+            same = part and old.name not in folder.rewritten
+            redone = same and table != "instruments" and overlap.repeated.any()
+            proved = listed or table not in _UNNUMBERED or _is_within(old, unit)
+            if redone or (overlap.superseded and proved):
                 result.superseded.append(old)
+            elif listed:
+                if overlap.repeated.any():
+                    result.overlapped.append((old, int(overlap.repeated.sum())))
+                    result.counted.append(str(folder.counted(old)))
             elif overlap.repeated.any() or (table == "bars" and old.overlaps(unit)):
                 result.overlapped.append((old, int(overlap.repeated.sum())))
                 repeated |= overlap.repeated

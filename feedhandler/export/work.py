@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.misfit import NothingForChannels
 from feedhandler.errors import DataError, UsageError
+from feedhandler.export.counted import uncounted_bars
 from feedhandler.export.model import Options, Staged, Unit, date_of
 from feedhandler.export.writers import Writer, storable
 from feedhandler.research.columns import Array
@@ -43,11 +45,13 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
             _refuse_undecoded(day, options)
             if not len(day.instruments()) and not len(day.news()):
                 return []
-            return [
-                staged
-                for name in tables
-                for staged in _write(name, _table(day, name, options), unit, options, folder)
-            ]
+            files = []
+            for name in tables:
+                if name == "bars":
+                    files += _write_bars(store, unit, options, folder)
+                else:
+                    files += _write(name, _table(day, name, options), unit, options, folder)
+            return files
     except NothingForChannels:
         return []  # the captures may be of the other channels
     except BaseException:
@@ -68,6 +72,12 @@ def _refuse_undecoded(day: Day, options: Options) -> None:
 
 def _table(day: Day, name: str, options: Options) -> Table:
     return day.depth(levels=options.levels) if name == "depth" else getattr(day, name)()
+
+
+def _write_bars(store: Store, unit: Unit, options: Options, folder: Path) -> list[Staged]:
+    counted = folder / ".counted.tmp"
+    files = _write("bars", uncounted_bars(store, options.counted, counted), unit, options, folder)
+    return [replace(file, counted=str(counted)) for file in files]
 
 
 def _write(name: str, table: Table, unit: Unit, options: Options, folder: Path) -> list[Staged]:

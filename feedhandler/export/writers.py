@@ -96,10 +96,20 @@ def read_columns(path: Path, form: str, names: Sequence[str]) -> Any:
         found = [name for name in names if name in column_names(path, form)]
         moment = arrow.timestamp("ns", "UTC")
         types = {"ts_recv": moment, "ts_event": moment, "symbol": arrow.string()}
-        types |= {"stale": arrow.bool_(), "snapshot": arrow.bool_()}
+        types |= {"stale": arrow.bool_(), "snapshot": arrow.bool_(), "bust": arrow.bool_()}
         return _read_csv(path, {name: types.get(name, arrow.uint64()) for name in found})
     except arrow.ArrowException as error:
         raise DataError(f"{path} is damaged ({error}). Delete it and export again.") from None
+
+
+def write_columns(path: Path, batches: Iterator[dict[str, Array]]) -> None:
+    """A Parquet file of at least one batch."""
+    tables = map(require("pyarrow").table, batches)
+    first = next(tables)
+    with require("pyarrow.parquet").ParquetWriter(path, first.schema, compression="zstd") as file:
+        for table in chain([first], tables):
+            file.write_table(table)
+    _sync(path)
 
 
 def keep_rows(path: Path, form: str, kept: Array) -> None:

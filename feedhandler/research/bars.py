@@ -1,6 +1,6 @@
 """Open, high, low, close and volume."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,9 +28,13 @@ _FOLDS = {
 }
 
 
-def bars(selection: Selection, interval: int) -> Iterator[Columns]:
+def bars(
+    selection: Selection, interval: int, wanted: Callable[[Events], Array] | None = None
+) -> Iterator[Columns]:
     """One batch, since a trade that is reported late can belong to any bar."""
     batches = replace(selection, start=0, end=NEVER).events(Action.TRADE.value)
+    if wanted:
+        batches = ((trades[kept := wanted(trades)], places[kept]) for trades, places in batches)
     parts = [_merge(_one_each(selection, *batch, interval)) for batch in batches]
     rows = _merge(np.concatenate(parts))
     yield {

@@ -106,6 +106,57 @@ def test_rows_of_a_capture_that_is_gone_stay_and_are_not_repeated(tmp_path, out,
     assert sorted(ids) == sorted(trade[2] for trade in simulate(tmp_path / "whole.pcap"))
 
 
+def bar_totals(out):
+    return pandas.read_parquet(out / "bars").groupby("security_id")[["volume", "trades"]].sum()
+
+
+@pytest.mark.parametrize(
+    "shares",
+    [
+        [(0, 0.6), (0, 1)],
+        [(0, 1), (0, 0.6)],
+        [(0, 0.7), (0.3, 1)],
+        [(0.3, 1), (0, 0.7)],
+        [(0.3, 0.7), (0, 0.5), (0, 0.9), (0.4, 1)],
+    ],
+    ids=str,
+)
+def test_bars_count_each_trade_once_when_a_name_holds_other_parts_of_a_day(tmp_path, out, shares):
+    packets, bars = datagrams(), ("--table", "bars", "--channel", "051")
+    export(tmp_path / "once", write(tmp_path / "whole.pcap", packets), *bars)
+    for start, end in shares:
+        part = packets[int(start * len(packets)) : int(end * len(packets))]
+        export(out, write(tmp_path / "today", part), *bars)
+    assert bar_totals(out).equals(bar_totals(tmp_path / "once"))
+    assert len(list(out.glob("_manifest/*.counted"))) == len(list(out.glob("_manifest/bars*json")))
+
+
+def test_bars_with_no_list_of_their_trades_give_way_to_a_capture_that_grew(tmp_path, out):
+    packets, bars = datagrams(), ("--table", "bars", "--channel", "051")
+    export(out, write(tmp_path / "today", packets[: len(packets) * 2 // 3]), *bars)
+    next(out.glob("_manifest/*.counted")).unlink()
+    export(out, write(tmp_path / "today", packets), *bars)
+    export(tmp_path / "once", tmp_path / "today", *bars)
+    assert bar_totals(out).equals(bar_totals(tmp_path / "once"))
+
+
+def test_a_capture_that_lost_its_middle_removes_no_row(tmp_path, out):
+    packets = datagrams()
+    export(out, write(tmp_path / "today", packets), *TRADES)
+    before = trades(out)
+    write(tmp_path / "today", packets[: len(packets) // 2] + packets[-20:])
+    export(out, tmp_path / "today", "--table", "news", "--channel", "051")
+    assert "Replaced" not in export(out, tmp_path / "today", *TRADES)
+    assert trades(out) == before
+
+
+def test_a_corrected_clock_is_told_of_once(tmp_path, out):
+    packets = datagrams()
+    packets[0] = (SECOND, *packets[0][1:])
+    log = export(out, write(tmp_path / "a.pcap", packets), "--table", "trades")
+    assert log.count("does not fit") == 1
+
+
 def test_a_renamed_capture_replaces_every_table(tmp_path, out):
     simulate(tmp_path / "a.pcap")
     export(out, tmp_path / "a.pcap", "--channel", "051")
