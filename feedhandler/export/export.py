@@ -13,7 +13,7 @@ from feedhandler.export.folder import Folder
 from feedhandler.export.model import Options, Source, Staged, Unit, digest
 from feedhandler.export.plan import plan, stamp, survey
 from feedhandler.export.runners import Failure, Runner
-from feedhandler.export.succession import earlier_captures, succession
+from feedhandler.export.succession import earlier_captures, refuse_loss, succession
 from feedhandler.export.work import export_unit
 from feedhandler.export.writers import column_names
 from feedhandler.sources.capture import LAST_PACKET_CUT
@@ -139,6 +139,7 @@ class Export:
                 self._fail(f"{unit}: {outcome.reason}")
                 continue
             try:
+                refuse_loss(self._folder, unit, self._options, outcome)
                 published = sum(self._publish(table, unit, outcome) for table in tables)
             except (DataError, UsageError) as error:
                 self._fail(f"{unit}: {error}")

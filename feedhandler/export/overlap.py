@@ -60,6 +60,9 @@ class Rows:
         """Which of some other rows are among these, given the columns of their key."""
         return self._find(_joined(key))[1]
 
+    def has_all(self, other: "Rows") -> bool:
+        return bool(self._find(other._keys)[1].all())
+
     def overlap(self, stored: "Rows", span: tuple[int, int]) -> Overlap:
         """``span`` has the first and last times of the captures that the new rows come from."""
         places, found = self._find(stored._keys)

@@ -82,6 +82,27 @@ def succession(
     return result
 
 
+def refuse_loss(folder: Folder, unit: Unit, options: Options, staged: Sequence[Staged]) -> None:
+    """Captures of one feed have all the trades together that each has alone. Others clash."""
+    table = "trades" if any(file.table == "trades" for file in staged) else "bars"
+    files = [file for file in staged if file.table == table]
+    for old in folder.entries(table, unit.channel) if files else ():
+        if not old.rows or old.name in folder.rewritten or old.part_of(unit) in (None, unit):
+            continue
+        if table == "trades":
+            paths = [folder.root / file for file in old.rows]
+            stored = Rows(table, paths, paths[0].suffix[1:])
+            new = Rows(table, [Path(file.path) for file in files], options.format)
+        else:
+            stored = counted_trades([folder.counted(old)])
+            new = counted_trades([Path(str(files[0].counted))])
+        if not new.has_all(stored):
+            raise UsageError(
+                f"Read together, these captures lose trades that were exported from {old}, so "
+                "they may be of different feeds. Nothing is replaced. Choose another --out."
+            )
+
+
 def _is_within(old: Entry, unit: Unit) -> bool:
     """One end of an earlier export may be a wild stamp, if the other shows the same captures."""
     same = set(old.captures) <= set(unit.paths) and (

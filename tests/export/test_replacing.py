@@ -150,6 +150,17 @@ def test_a_capture_that_lost_its_middle_removes_no_row(tmp_path, out):
     assert trades(out) == before
 
 
+@pytest.mark.parametrize("table", ["trades", "bars"])
+def test_another_feed_of_the_same_hour_replaces_nothing(tmp_path, out, table):
+    options = ("--table", "orders", "--table", table, "--channel", "051")
+    simulate(tmp_path / "a.pcap")
+    simulate(tmp_path / "b.pcap", seed=2)
+    export(out, tmp_path / "a.pcap", *options)
+    before = {part: (out / part).read_bytes() for part in parts(out)}
+    assert "lose trades" in export(out, tmp_path / "b.pcap", *options, status=1)
+    assert before == {part: (out / part).read_bytes() for part in parts(out)}
+
+
 def test_a_corrected_clock_is_told_of_once(tmp_path, out):
     packets = datagrams()
     packets[0] = (SECOND, *packets[0][1:])
