@@ -17,6 +17,7 @@ from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.replay import replay_to_books
 from feedhandler.sources.capture import Capture
+from feedhandler.times import parse_time
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -45,7 +46,11 @@ def replay(
     """
     engine = Engine(*load_inputs(channels, templates, channel_ids), settings)
     with Capture(captures) as capture:
+        capture.fill()
+        end = None if until is None else parse_time(until, capture.next_time() or 0)
         replay_to_books(engine, capture, until)
+    if end is not None and end > engine.core.now:
+        engine.advance(end)  # past the capture's end nothing proves the books
     health = [channel.health() for channel in engine.channels.values()]
     if not any(channel.messages for channel in health):
         logger.warning("No incremental message of the channels in %s was applied.", channels)

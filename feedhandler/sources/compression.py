@@ -1,11 +1,12 @@
 """Unpacks compressed streams. One that is cut short or has a strange tail raises an error."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ import lz4.frame
 import zstandard
 
 _LONGEST_WINDOW = 1 << 31  # zstd --long=31, the most that it writes
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # with its header and checksum
 _READ_SIZE = 1 << 16
 _MAGIC_SIZE = 6
 
@@ -71,9 +73,43 @@ class _ZstdFrame:
         return b"".join(pieces)
 
 
-_GZIP = rb"\x1f\x8b\x08"
+class _GzipMember:
+    """``gzip.open`` takes a member of another kind, as from ``cat a.gz b.zst``, for damage."""
+
+    def __init__(self) -> None:
+        self._member = zlib.decompressobj(_GZIP_WINDOW)
+        self._error: zlib.error | None = None
+
+    @property
+    def eof(self) -> bool:
+        return self._member.eof
+
+    @property
+    def needs_input(self) -> bool:
+        return not self._member.unconsumed_tail
+
+    @property
+    def unused_data(self) -> bytes:
+        return self._member.unused_data
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        if self._error:
+            raise self._error
+        data, before = self._member.unconsumed_tail + data, self._member.copy()
+        try:
+            return self._member.decompress(data, max_length)
+        except zlib.error as error:
+            self._error = error  # for the next call, since what came before is good
+        pieces = []
+        with suppress(zlib.error):
+            for at in range(len(data)):
+                pieces.append(before.decompress(data[at : at + 1]))
+        return b"".join(pieces)
+
+
 _ZSTD = rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"  # or a skippable frame, which lz4 has too
 _OTHERS: dict[bytes, Callable[[], _Member]] = {
+    rb"\x1f\x8b\x08": _GzipMember,
     rb"\x04\x22\x4d\x18": lz4.frame.LZ4FrameDecompressor,
     rb"\xfd7zXZ\x00": lzma.LZMADecompressor,
     rb"BZh[1-9]": bz2.BZ2Decompressor,
@@ -82,8 +118,6 @@ _OTHERS: dict[bytes, Callable[[], _Member]] = {
 
 def unpacker(start: bytes) -> Callable[[Any], Any] | None:
     """What opens a stream that starts so, or None if it is not compressed."""
-    if re.match(_GZIP, start):
-        return gzip.open
     return _Members if any(re.match(magic, start) for magic in (_ZSTD, *_OTHERS)) else None
 
 

@@ -174,6 +174,9 @@ def _is_zip(source: Input) -> bool:
 
 def _members(source: Input, open_files: ExitStack, tell: Tell) -> list[Input]:
     archive = open_files.enter_context(zipfile.ZipFile(source.open()))
+    if min((info.header_offset for info in archive.infolist()), default=0) > 0:
+        # Only the last zip's list is found, so the others would go unread.
+        raise DataError(f"{source.name} is several zips joined end to end. Give each by itself.")
     members, left_out = [], []
     for info in sorted(archive.infolist(), key=lambda info: info.filename):
         if info.filename.endswith("/") or _FINDER_LITTER.fullmatch(info.filename):

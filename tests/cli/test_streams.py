@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 from feedhandler.cli import main
 from feedhandler.simulator import TEMPLATES
+from tests.answers import mismatches
 from tests.sources.packets import START, pcap
 from tests.sources.test_files import b3
 
@@ -88,22 +89,35 @@ def test_nothing_more_is_said_at_exit(tmp_path, files):
     assert (result.returncode, b"No space left on device" in message) == (1, True)
 
 
-def books_of(faults, capture, piped=None):
+def books_of(faults, capture, piped=None, more=()):
     templates = faults.parent / "b3" / "templates" / "templates-PUMA-5.1.19.xml"
     options = ["--channels", faults / "channels.xml", "--templates", templates, "--format", "json"]
-    result = invoke("replay", capture, *options, piped=piped)
+    result = invoke("replay", capture, *options, *more, piped=piped)
     return [each["instruments"] for each in json.loads(result.stdout)["channels"]], result.stderr
 
 
 def test_a_day_in_lz4_in_erspan_and_joined_ends_as_the_plain_one(shared_data):
     faults = shared_data / "faults"
     expected = books_of(faults, faults / "monday.pcap.gz")
+    answer = json.loads((faults / "monday.json").read_text())["channels"]
+    assert not mismatches(expected[0], [each["instruments"] for each in answer])
+    mixed = b"".join(each.read_bytes() for each in sorted(faults.glob("lz4/*")))
+    assert books_of(faults, "-", mixed) == expected
     joined = b"".join(
         gzip.decompress(each.read_bytes()) for each in sorted(faults.glob("halves/*"))
     )
     assert books_of(faults, "-", joined) == expected
     assert books_of(faults, faults / "lz4") == expected
     assert books_of(faults, faults / "erspan.pcap.gz") == expected
+
+
+@pytest.mark.parametrize(
+    ("until", "stale"), [("10:00:02", False), ("11:00", True), ("2100-01-01", True)]
+)
+def test_books_are_stale_long_after_the_captures_end(shared_data, until, stale):
+    faults = shared_data / "faults"
+    [books], _ = books_of(faults, faults / "monday.pcap.gz", more=["--until", until])
+    assert [book["stale"] for book in books] == [stale] * 4
 
 
 def test_feed_b_serves_for_a_datagram_damaged_on_a(shared_data):

@@ -42,6 +42,26 @@ def test_a_member_whose_start_is_damaged_is_not_the_end(tmp_path, compress):
 
 
 @every_compressor
+@pytest.mark.parametrize("first", [gzip.compress, zstandard.compress], ids=["gzip", "zstd"])
+def test_members_of_different_kinds_are_read_end_to_end(tmp_path, first, compress):
+    (tmp_path / "day").write_bytes(first(pcap(PACKETS[:2])) + compress(pcap(PACKETS[2:])))
+    assert read(tmp_path / "day") == (CLEAN, [])
+
+
+def test_a_gzip_member_with_a_wrong_sum_is_read_and_called_damaged(tmp_path):
+    packed = gzip.compress(PLAIN)
+    (tmp_path / "day").write_bytes(packed[:-8] + bytes(4) + packed[-4:])
+    seen, [message] = read(tmp_path / "day")
+    assert (seen, "damaged" in message) == (CLEAN, True)
+
+
+def test_zips_joined_end_to_end_are_not_taken_for_the_last(tmp_path):
+    (tmp_path / "day").write_bytes(zipped({"a.pcap": PLAIN}) + zipped({"b.pcap": PLAIN}))
+    with pytest.raises(DataError, match="several zips joined"):
+        read(tmp_path / "day")
+
+
+@every_compressor
 def test_much_from_little_and_padding_after_it(tmp_path, compress):
     content = pcap([(START, ethernet(ip(udp(bytes(1400)))))] * 1600)
     (tmp_path / "day").write_bytes(compress(content) + bytes(512))
