@@ -161,9 +161,12 @@ class ChannelDriver:
             for feed, row in zip(Feed, origins, strict=False)
             if feed in incremental
         }
+        state = self.machine.state
+        if self.follows and state is model.ChannelState.LIVE and seen.stale_books:
+            state = model.ChannelState.RECOVERING  # an earlier release trusted more
         return ChannelHealth(
             id=self.config.id,
-            state=self.machine.state,
+            state=state,
             last_seq=seen.applied,
             stale_books=seen.stale_books,
             feeds=feeds,

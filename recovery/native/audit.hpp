@@ -21,20 +21,18 @@ class Audit {
   std::vector<Finding> findings;  // the channel takes them
 
   // A round begins once no book waits for a snapshot, so that it covers those that recovered too.
-  void ask() { round_ = Round::kAsked; }
-  bool listening() const { return round_ != Round::kNone; }
+  void ask() { asked_ = true; }
+  bool listening() const { return asked_ || under_way_; }
 
   // True if a round has begun now.
   bool begin_round() {
-    if (round_ != Round::kAsked || keeper_.wanting() != 0) return false;
-    round_ = Round::kUnderWay;
-    return true;
+    if (!asked_ || under_way_ || keeper_.wanting() != 0) return false;
+    asked_ = false;
+    return under_way_ = true;
   }
 
   // A whole loop has been heard.
-  void end_round() {
-    if (round_ == Round::kUnderWay) round_ = Round::kNone;
-  }
+  void end_round() { under_way_ = false; }
 
   // For a whole book, once every message up to the snapshot's has been applied. Unless `settled`,
   // the snapshot may still turn out to follow a Sequence Reset that has not come yet.
@@ -42,7 +40,10 @@ class Audit {
     const uint32_t reached = snapshot.last_processed;
     if (reached < tracked.trail_from || reached < tracked.resent_at) return Result::kSkipped;
     const auto changes = keeper_.trail.after(reached, tracked.trail);
-    if (!changes) return Result::kSkipped;
+    if (!changes) {
+      if (keeper_.trail.is_growing()) ask();
+      return Result::kSkipped;
+    }
     keeper_.learn_depth(tracked, snapshot.depth);
     const std::string difference =
         Comparison::difference(tracked.instrument.book, snapshot, *changes);
@@ -70,8 +71,6 @@ class Audit {
   }
 
  private:
-  enum class Round : uint8_t { kNone, kAsked, kUnderWay };
-
   void condemn(Tracked& tracked, const std::string& from) {
     const books::Instrument& instrument = tracked.instrument;
     const std::string id = std::to_string(instrument.security_id);
@@ -82,7 +81,8 @@ class Audit {
   }
 
   Keeper& keeper_;
-  Round round_ = Round::kNone;
+  bool asked_ = false;
+  bool under_way_ = false;
 };
 
 }  // namespace recovery

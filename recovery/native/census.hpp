@@ -102,7 +102,9 @@ class Census {
       if (tracked.latest_snapshot() >= from_) return;
       audit_.check_absent(tracked, from_);
       // Nothing has been sent again for a whole loop, so this book's turn is not coming.
-      if (oldest > keeper_.resent_at && tracked.rows() == 0) keeper_.end_resending(tracked);
+      if (oldest > keeper_.resent_at && tracked.rows() == 0 && !keeper_.awaits_turn(tracked)) {
+        keeper_.end_resending(tracked);
+      }
       if (tracked.wants_snapshot) restore_if_absent(tracked);
     });
     restart(int64_t{loop.newest} + 1);

@@ -15,6 +15,8 @@ inline uint32_t era_of(uint64_t key) { return static_cast<uint32_t>(key >> 32); 
 inline uint32_t number_of(uint64_t key) { return static_cast<uint32_t>(key); }
 inline uint32_t distance(uint32_t a, uint32_t b) { return a > b ? a - b : b - a; }
 
+// A step of SendingTime that the time which has passed here can't explain.
+inline constexpr int64_t kWild = 5'000'000'000;
 // No feed runs so far behind the other, so a SendingTime that is older than this is a wild one.
 inline constexpr int64_t kLongAgo = 3'600'000'000'000;
 

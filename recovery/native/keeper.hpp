@@ -116,7 +116,7 @@ class Keeper {
     group->changed_at = applied;
     for (Tracked* member : group->members) {
       if (!member->active) continue;
-      member->trust.hear(entry);
+      hear(*member, entry);
       judge(*member);
       const books::ScopedFlag flag(log_, stale_flag(*member));
       entry.security_id = member->instrument.security_id;
@@ -162,6 +162,25 @@ class Keeper {
     judge(tracked);
   }
 
+  // Whether the exchange may still be on its way to sending this book again. Its snapshot is
+  // withdrawn until then, so a loop that lacks it shows nothing.
+  bool awaits_turn(const Tracked& tracked) const {
+    const bool lately = time >= resent_time_ && time - resent_time_ < kResendingPause;
+    return lately && (tracked.owed || tracked.rows() != 0);
+  }
+
+  // Whether the instrument had an entry up to the snapshot's number that the snapshot lacks.
+  bool has_passed(const Tracked& tracked, const books::Message& snapshot) const {
+    uint32_t rpt_seq = 0;
+    for (const Backlog::Item* item : backlog.after(0, tracked.backlog, 0)) {
+      if (item->sequence > snapshot.last_processed) break;
+      if (item->entry.rpt_seq != 0 || item->entry.type == EntryType::kEmptyBook) {
+        rpt_seq = item->entry.rpt_seq;
+      }
+    }
+    return rpt_seq > snapshot.rpt_seq;
+  }
+
   // An empty book is right at any depth.
   void learn_depth(Tracked& tracked, uint32_t depth) {
     if (!tracked.depth.by_snapshot && tracked.rows() == 0) {
@@ -176,6 +195,7 @@ class Keeper {
   // §4.2.9. Snapshots from before it are of no more use.
   void reset_channel(int64_t when) {
     backlog.restart(applied);
+    resending_began_ = false;
     for_active([&](Tracked& tracked) {
       tracked.trust.reset_channel();
       empty(tracked, when);
@@ -197,6 +217,7 @@ class Keeper {
   void restore(Tracked& tracked, const books::Message& snapshot) {
     depths.hear_snapshot(tracked.depth, snapshot.depth);
     tracked.presumed_empty = false;
+    tracked.owed &= snapshot.last_processed < tracked.resent_at;
     if (snapshot.last_processed >= tracked.resent_at) tracked.trust.end_resending();
     Tracked fresh;
     fresh.any_rpt_seq = snapshot.rpt_seq == 0;
@@ -221,6 +242,7 @@ class Keeper {
 
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
   void restore_empty(Tracked& tracked) {
+    if (awaits_turn(tracked)) return;
     bool begun = false;
     bool reset = false;
     const std::optional<uint32_t> depth = depths.of(tracked.depth);
@@ -258,6 +280,18 @@ class Keeper {
   }
 
  private:
+  // The longest that the exchange is taken to pause while it sends books again.
+  static constexpr int64_t kResendingPause = 2'000'000'000;
+
+  // States follow the resending (§13.9), so one that comes before any of it is no end to it.
+  void hear(Tracked& tracked, const Entry& entry) {
+    const bool is_state =
+        entry.type == EntryType::kGroupStatus || entry.type == EntryType::kInstrumentStatus;
+    if (is_state && tracked.owed && !resending_began_) return;
+    tracked.trust.hear(entry);
+    tracked.owed &= tracked.trust.resending() ? !entry.in_book() : !is_whole(tracked);
+  }
+
   static uint8_t stale_flag(const Tracked& tracked) {
     return tracked.instrument.stale == Staleness::kNone ? 0 : books::kFlagStale;
   }
@@ -336,6 +370,8 @@ class Keeper {
     books::Instrument& instrument = tracked.instrument;
     tracked.withdrawn_at = applied;  // B3 takes its snapshot out of the loop
     tracked.resent_at = resent_at = applied;
+    resent_time_ = time;
+    tracked.owed |= tracked.rows() != 0;
     if (!is_whole(tracked) && !anchored) {
       const books::ScopedFlag flag(log_, books::kFlagStale);
       log_.add(Action::kClear, instrument.security_id, when).detail = instrument.book.depth();
@@ -377,6 +413,8 @@ class Keeper {
     if (is_resent(entry)) {
       end_proofs();
       tracked->resent_at = resent_at = applied;
+      resent_time_ = time;
+      resending_began_ = true;
     }
     if (entry.type == EntryType::kEmptyBook) {
       tracked->trust.reset_book();
@@ -392,7 +430,7 @@ class Keeper {
         rpt_seq_broke = true;
       }
       if (entry.in_book() && is_whole(*tracked) && tracked->depth_unknown) settle_depth(*tracked);
-      tracked->trust.hear(entry);
+      hear(*tracked, entry);
       judge(*tracked);
       if (!entry.in_book()) {
         const books::ScopedFlag flag(log_, stale_flag(*tracked));
@@ -444,6 +482,8 @@ class Keeper {
   size_t stale_count_ = 0;
   bool silent_ = false;
   bool proving_ = false;
+  bool resending_began_ = false;  // since the last Channel Reset
+  int64_t resent_time_ = 0;
 };
 
 }  // namespace recovery

@@ -55,6 +55,7 @@ struct Tracked {
   bool depth_unknown = false;   // it is valid only while it is empty
   bool was_absent = false;      // from a whole loop, though it has rows
   bool presumed_empty = false;  // because a whole loop had no snapshot of it
+  bool owed = false;            // a reset took its rows, and nothing of it has come since
   bool delisted = false;
   bool presumed_gone = false;  // delisted only because it was never defined and went quiet
   Group* group = nullptr;

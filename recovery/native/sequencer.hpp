@@ -103,12 +103,16 @@ class Sequencer {
   // Whether it is from an era that ended before our first message, as a slow feed's may be.
   bool predates_start(const books::MessageHeader& header) const {
     return header.time < first_.time && header.sequence >= first_.number &&
-           header.time > first_.time - kLongAgo;
+           (header.time > first_.time - kLongAgo || high_.number == first_.number);
   }
 
   Verdict admit(Origin origin, books::MessageHeader header, Bytes bytes, int64_t now) {
     header.time = steady_.of({header.sequence, header.time});
     if (next_ == 0 && held_.empty()) start_at(header, now);
+    if (shows_first_time_wild(origin, header, now)) {
+      first_.time = high_.time = steady_.replace(first_, header.time);
+      if (!held_.empty()) held_.rbegin()->second.header.time = header.time;
+    }
     if (const Mark mark{header.sequence, header.time};
         mark.number <= high_.number &&
         steady_.doubts(mark, high_.time, now - high_received_, origin == kReplayer)) {
@@ -128,7 +132,11 @@ class Sequencer {
       // So can a feed: what fills a hole was sent before the messages that are held.
       const bool expected = key == next_ && origin != kReplayer && held_.empty();
       if (header.sequence <= high_.number) {
-        if (!expected && (adrift || header.time > deadline_of(key))) return suspect(copy(), true);
+        const bool is_copy = key < next_ && has_applied({header.sequence, header.time});
+        if (!expected && !is_copy && (adrift || header.time > deadline_of(key))) {
+          if (!adrift && counts_apart(origin, key)) return Verdict::kNoCopy;
+          return suspect(copy(), true);
+        }
       } else if (!expected) {
         if (header.time < high_.time && !adrift) return Verdict::kRepeat;
         if (is_too_far(header, now)) return suspect(copy(), false);
@@ -193,15 +201,27 @@ class Sequencer {
 
   void go_back_to(int64_t time) {
     eras_.go_back_to(time);
-    for (int64_t* later : {&first_.time, &began_, &doubted_until_, &wary_until_}) {
-      if (*later > time + kLongAgo) *later = time;
-    }
+    first_.time = std::min(first_.time, time);
+    began_ = std::min(began_, time);
+    doubted_until_ = std::min(doubted_until_, time + kWary);
+    wary_until_ = std::min(wary_until_, time + kWary);
   }
 
   // For a while, every message is decoded and held against its time.
   void be_wary() { wary_until_ = high_.time + kWary; }
 
   void forget_feed(Origin feed) { feeds_[feed] = {}; }
+
+  // What this feed has brought is of another numbering.
+  void disown(Origin feed) {
+    std::erase_if(held_, [&](const auto& item) {
+      const bool its = item.second.origin == feed && era_of(item.first) == era_of(next_) &&
+                       number_of(item.first) != high_.number && !reset_is_pending();
+      held_bytes_ -= its ? cost(item.second) : 0;
+      return its;
+    });
+    if (suspect_ && suspect_->held.origin == feed) suspect_.reset();
+  }
 
   bool has_applied(Mark mark) const { return mark.number != 0 && timeline_.confirms(mark); }
   bool is_up_to_date(Origin feed) const { return feeds_[feed].high + kNear >= next_; }
@@ -253,6 +273,23 @@ class Sequencer {
       return Gap{Gap::Kind::kReset, number_of(next_), 0, held.received};
     const int64_t since = std::min(held.received, horizon_.empty() ? INT64_MAX : horizon_.since());
     return Gap{Gap::Kind::kHole, number_of(next_), number_of(key) - 1, since};
+  }
+
+  // Messages behind the gap that were sent before those ahead of it are of an earlier run of
+  // numbers. True if there were any.
+  bool drop_outdated() {
+    const size_t count = held_.size();
+    while (!held_.empty() && next_ != 0 && *resume_time() < applied_.time &&
+           held_.begin()->second.header.type != books::MessageType::kSequenceReset) {
+      drop(held_.begin()->first);
+    }
+    if (held_.empty() && count != 0) {
+      horizon_.clear();
+      if (reset_is_pending()) next_ = key_of(eras_.newest(), applied_.number + 1);
+      high_ = applied_;
+      before_leap_.reset();
+    }
+    return held_.size() != count;
   }
 
   // Gives up the first gap. True if a reset was lost in it: then the new numbers start from 1.
@@ -326,8 +363,29 @@ class Sequencer {
     const uint64_t high = feeds_[origin].high;
     if (origin == kReplayer || high == 0 || era_of(high) == eras_.newest()) return false;
     if (header.type == books::MessageType::kSequenceReset) return false;
-    return header.sequence > std::max(number_of(high), high_.number + kNear) &&
-           era_of(feeds_[other_than(origin)].high) == eras_.newest();
+    if (era_of(feeds_[other_than(origin)].high) != eras_.newest()) return false;
+    if (header.sequence <= number_of(high)) return false;
+    if (header.sequence > high_.number + kNear) return true;
+    const Mark mark{header.sequence, header.time};
+    const bool too_early = mark.number >= applied_.number && mark.time < applied_.time;
+    return mark.number - number_of(high) <= kNear && !reset_is_pending() &&
+           (too_early || timeline_.contradicts(mark));
+  }
+
+  // For a message that is too late for its number: whether its own feed has just counted up to it.
+  // Then that feed has not begun again, but numbers differently from the other.
+  bool counts_apart(Origin origin, uint64_t key) const {
+    if (origin == kReplayer || feeds_[origin].high == 0) return false;
+    return key - feeds_[origin].high - 1 < 2 && feeds_[other_than(origin)].high >= key;
+  }
+
+  // The same feed goes on from the first message, at an earlier time that is nearer to ours.
+  bool shows_first_time_wild(Origin origin, const books::MessageHeader& header, int64_t now) const {
+    const bool is_second = eras_.newest() == 0 && high_.number == first_.number &&
+                           feeds_[origin].high - first_.number <= 1 &&
+                           header.sequence - first_.number - 1 < kNear;
+    return is_second && header.time < first_.time - kWild &&
+           std::abs(header.time - now) < std::abs(first_.time - now);
   }
 
   // On a feed, one such message may be a stray. The replayer is asked for one as a witness.

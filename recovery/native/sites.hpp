@@ -30,7 +30,7 @@ class Sites {
 
   // Changes to this feed's numbering, at its first message that is later than all that are applied.
   void follow(Origin feed) {
-    drop(other_than(feed), sequencer_.applied());
+    drop(other_than(feed), {sequencer_.highest(), sequencer_.applied().time});
     changing_ = true;
   }
 

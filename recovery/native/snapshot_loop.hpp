@@ -18,6 +18,7 @@ class SnapshotLoop {
         most_entries_(most_entries) {}
 
   Audit audit;
+  bool two_numberings = false;  // so a snapshot's number may be the other site's
 
   void receive(Origin feed, const books::Message& snapshot, int64_t now) {
     if (from_before_reset(snapshot)) return;
@@ -158,6 +159,8 @@ class SnapshotLoop {
     const Mark first = sequencer_.first();
     const bool came_first = snapshot.time <= unstarted_at_ && snapshot.time < first.time - kJitter;
     if (came_first && reached >= first.number) return false;
+
+    if (two_numberings && keeper_.has_passed(tracked, snapshot)) return false;
 
     keeper_.anchored = true;
     if (!tracked.active) return false;

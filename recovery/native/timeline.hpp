@@ -82,7 +82,6 @@ class SteadyTime {
   }
 
  private:
-  static constexpr int64_t kWild = 5'000'000'000;
   static constexpr uint32_t kFarLeaps = 4;
   static constexpr size_t kRemembered = 8;
 

@@ -43,6 +43,8 @@ class Trail {
     chain = end_++;
   }
 
+  bool is_growing() const { return mask_ + 1 < wanted_; }
+
   // For new numbers.
   void clear() { first_ = start_ = end_; }
 

@@ -143,6 +143,9 @@ class Channel {
   // one.
   static constexpr uint32_t kAdriftAfter = 64;
 
+  // A heartbeat may be this fraction of the limit late. In 2013 they came every 30.006 s.
+  static constexpr int64_t kLateHeartbeat = 30;
+
   struct Loop {
     explicit Loop(recovery::ChunkLimits limits) : chunks(limits, kLoopChunkLife, false) {}
     recovery::Reassembler chunks;
@@ -212,6 +215,7 @@ class Channel {
     }
     if (origin != recovery::kReplayer && sequencer.is_up_to_date(recovery::other_than(origin))) {
       sites_.drop(origin, mark);
+      sequencer.disown(origin);
       tell(Notice::Kind::kSitesDiffer, ++splits_, origin);
     }
     if (verdict == Verdict::kNoCopy) {
@@ -287,6 +291,10 @@ class Channel {
   }
 
   [[gnu::noinline]] void skip_gap() {
+    if (sequencer.drop_outdated() && !sequencer.waiting()) {
+      restart(keeper.time, keeper.applied);  // which run the books are of is no longer sure
+      return log_.end_message();
+    }
     const recovery::Gap gap = *sequencer.gap();
     // With no message after the gap, it ended before now, by the exchange's clock.
     const std::optional<int64_t> resumed = sequencer.resume_time();
@@ -319,7 +327,7 @@ class Channel {
 
   // Nothing up to message `floor` can be relied on. Unless `exact`, the time is only a bound.
   void lose(books::Staleness reason, int64_t time, uint32_t floor, bool exact = true) {
-    if (exact && time < std::exchange(keeper.time, time) - recovery::kLongAgo) go_back_to(time);
+    if (exact && time < std::exchange(keeper.time, time) - recovery::kWild) go_back_to(time);
     loss_ended_ = exact ? std::nullopt : std::optional(time);
     if (reason != books::Staleness::kStarting) audit();
     keeper.lose(reason, floor);
@@ -357,7 +365,7 @@ class Channel {
                               int64_t time, sources::Bytes bytes, int64_t received) {
     log_.context = {received, number, number_, flags};
     keeper.applied = number;
-    if (time < std::exchange(keeper.time, time) - recovery::kLongAgo) [[unlikely]]
+    if (time < std::exchange(keeper.time, time) - recovery::kWild) [[unlikely]]
       go_back_to(time);
     last_progress_ = received;
     ++counters.messages;
@@ -394,7 +402,7 @@ class Channel {
     misplaced_ = 0;
     if (!std::exchange(started_, true)) {
       lose(books::Staleness::kStarting, next.time, before_next());
-    } else if (next.time - keeper.time <= silence_) {
+    } else if (next.time - keeper.time <= silence_ + silence_ / kLateHeartbeat) {
       keeper.set_silent(false);
     } else if (next.type != books::MessageType::kSequenceReset) {
       restart(next.time, before_next());
@@ -507,6 +515,7 @@ class Channel {
     if (std::exchange(loop.wrapped, false)) loop.began = message->time;
     const books::ScopedFlag flag(log_, books::kFlagSnapshot);
     if (message->type == books::MessageType::kSnapshot) {
+      snapshots_.two_numberings = sites_.split();
       if (sites_.fits(*message)) snapshots_.receive(feed, *message, intake_.datagram->time);
     } else if (message->type == books::MessageType::kSecurityList) {
       renames.watch(*message, keeper.roster, log_,
