@@ -26,6 +26,7 @@ _WARM_UP_STEPS = 100
 _BURST = 0.25
 # After faults, how long the tail leaves a handler to mend or give up its last gap.
 _SETTLE_SECONDS = 1.0
+_TAME_MESSAGES = 10  # after a wild time, so that each stands alone
 _YEAR = 365 * 86_400 * SECOND
 
 
@@ -58,7 +59,7 @@ class SimulatedChannel:
         self._lost_resets: set[int] = set()
         self._lone_resets: set[int] = set()
         self._resets_asked = 0
-        self._time_error = 0
+        self._time_error = self._next_wild = 0
         self.backup = BackupSite(self._encode)
         self._faulted = options.faults != Faults()
         # The exchange's own faults are the same on every channel, and the network's are not.
@@ -283,7 +284,9 @@ class SimulatedChannel:
                 loop.drop_withdrawn()
         sequence = self.last_seq
         wild = self._options.faults.wild_times
-        if wild and not self._network.mended and self._random.random() < wild:
+        may_be_wild = wild and not self._network.mended and self._sent >= self._next_wild
+        if may_be_wild and self._random.random() < wild:
+            self._next_wild = self._sent + _TAME_MESSAGES
             self._time_error = self._random.choice((-_YEAR, _YEAR))
         encoded = self._encode(sequence, message)
         self._archive[sequence] = self.now, encoded

@@ -45,7 +45,7 @@ class Faults:
     site_resets: float = 0.0
     """The chance, at each action, of a Sequence Reset on one feed alone. Loops follow feed A."""
     wild_times: float = 0.0
-    """The chance that an incremental message's SendingTime is a year out."""
+    """The chance that an incremental message's SendingTime, alone, is a year out."""
     channel_resets: float = 0.0
     book_resets: float = 0.0
 

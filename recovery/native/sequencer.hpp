@@ -224,6 +224,7 @@ class Sequencer {
   }
 
   bool has_applied(Mark mark) const { return mark.number != 0 && timeline_.confirms(mark); }
+  bool has_another(Mark mark) const { return mark.number != 0 && timeline_.contradicts(mark); }
   bool is_up_to_date(Origin feed) const { return feeds_[feed].high + kNear >= next_; }
   bool reset_is_pending() const { return era_of(next_) != eras_.newest(); }
 
@@ -278,8 +279,9 @@ class Sequencer {
   // Messages behind the gap that were sent before those ahead of it are of an earlier run of
   // numbers. True if there were any.
   bool drop_outdated() {
+    if (next_ == 0 || applied_.number == first_.number) return false;  // it may be a stray
     const size_t count = held_.size();
-    while (!held_.empty() && next_ != 0 && *resume_time() < applied_.time &&
+    while (!held_.empty() && *resume_time() < applied_.time &&
            held_.begin()->second.header.type != books::MessageType::kSequenceReset) {
       drop(held_.begin()->first);
     }
@@ -540,7 +542,11 @@ class Sequencer {
       suspect_ = Suspect{std::move(held), restarts};
       return Verdict::kHeld;
     }
-    if (header.sequence == suspect_->held.header.sequence) return Verdict::kRepeat;
+    if (header.sequence == suspect_->held.header.sequence) {
+      // With a later time it is no copy: the numbers have begun yet again.
+      if (header.time > suspect_->held.header.time) suspect_->held = std::move(held);
+      return Verdict::kRepeat;
+    }
     confirm();
     count(held.origin, key_of(eras_.newest(), header.sequence));
     hold(key_of(eras_.newest(), header.sequence), std::move(held));

@@ -25,7 +25,7 @@ class Sites {
     ahead_ = {};
     ours_at_ = since_ = its_last.time;
     ours_seen_ = changing_ = false;
-    votes_ = 0;
+    votes_ = agreed_ = 0;
   }
 
   // Changes to this feed's numbering, at its first message that is later than all that are applied.
@@ -38,7 +38,7 @@ class Sites {
   Verdict hear(Origin feed, Mark mark, bool silent) {
     if (feed == dropped_) {
       last_ = mark;
-      if (!changing_ && (sequencer_.has_applied(mark) || sequencer_.has_applied(ahead_))) {
+      if (!changing_ && agrees(mark)) {
         dropped_ = kReplayer;
         return Verdict::kRejoin;
       }
@@ -71,7 +71,19 @@ class Sites {
 
  private:
   static constexpr uint32_t kVotes = 3;
+  static constexpr uint32_t kAgreements = 4;
   static constexpr int64_t kLoyalty = 5'000'000'000;
+
+  // Neighbours often share a SendingTime, so one match may be chance.
+  bool agrees(Mark mark) {
+    for (const Mark each : {mark, ahead_}) {
+      if (sequencer_.has_another(each)) agreed_ = 0;
+      if (!sequencer_.has_applied(each) || each.time <= agreed_at_) continue;
+      agreed_at_ = each.time;
+      ++agreed_;
+    }
+    return agreed_ >= kAgreements;
+  }
 
   const Sequencer& sequencer_;
   Origin dropped_ = kReplayer;  // neither
@@ -82,6 +94,8 @@ class Sites {
   int64_t ours_at_ = 0;
   bool ours_seen_ = false;
   uint32_t votes_ = 0;
+  uint32_t agreed_ = 0;
+  int64_t agreed_at_ = 0;
 };
 
 }  // namespace recovery

@@ -6,11 +6,13 @@ from books.events import Action, StaleReason
 from feedhandler.config import Stream
 from feedhandler.outputs.state import state_json
 from recovery.model import ChannelState
+from recovery.settings import Settings
 from tests.harness import (
     CHANGE,
     CHANNEL,
     DELETE,
     DELETE_THRU,
+    ITUB4,
     LOST,
     PETR4,
     VALE3,
@@ -97,6 +99,7 @@ def test_a_snapshot_that_comes_first_waits_for_its_number(story):
 def test_the_trail_grows_for_a_snapshot_that_is_far_behind(story):
     churn = [bid("1", 1, 99), bid(order_id=99, action=DELETE)] * 500
     for expected in (0, 1):
+        assert listening(story) == expected  # the round goes on until the book is compared
         then = {"after": story.sequence, "rpt_seq": story.rpt_seq[PETR4]}
         for _ in range(67):
             story.update(*churn, on=B)
@@ -150,6 +153,18 @@ def test_a_book_that_two_whole_loops_lack_should_be_empty():
         seen.append((story.book().stale, story.orders()))
     assert story.health().wrong == 1
     assert (seen[0], seen[-1]) == ((False, rows(("10", 100, 1))), (False, []))
+
+
+def test_audits_that_are_asked_for_more_often_than_a_loop_lasts_still_end():
+    story = Story(settings=Settings(audit=0.1)).start(PETR4, VALE3, ITUB4)
+    story.update(bid("10", 100, 1))
+    for _ in range(6):
+        story.sequence_reset(Stream.SNAPSHOT)
+        for security_id in (VALE3, ITUB4):
+            story.wait(8)
+            story.heartbeat()
+            story.snapshot(of=security_id, total=2)
+    assert story.health().wrong == 1
 
 
 def lose_one(story):

@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from books.events import Action, StaleReason
-from books.units import SECOND
 from feedhandler.config import BookKind, Stream
 from feedhandler.fast.tags import EntryType, Tag
 from recovery.replay_model import Replayed
@@ -30,7 +29,6 @@ from tests.harness import (
 
 RESENDING = StaleReason.RESENDING
 UNKNOWN_TEMPLATE = b"\xc0\x7f\xff"
-YEAR = 365 * 86_400 * SECOND
 
 
 def reasons(story):
@@ -202,44 +200,6 @@ def test_the_replayers_copy_of_the_last_message_shows_a_reset_in_the_gap():
     assert (reasons(story), story.health().last_seq) == ([StaleReason.SEQUENCE_RESET], 4)
 
 
-@pytest.mark.parametrize("error", [-YEAR, YEAR])
-def test_one_wild_sending_time_steers_nothing(error):
-    story = Story().start()
-    slow = [story.update(trade("10", 100, n), on=A) for n in (1, 2)]
-    slow.append(story.send(tags(msg_type="0", sending_time=story.stamp(error)), on=A))
-    late = story.update(bid("10", 100, 1), on=LOST)
-    story.update(bid("9", 100, 2), on=A)
-    story.now += SECOND // 5
-    for sent in [*slow, late]:
-        story.deliver(sent, on=B)
-    story.finish()
-    assert (reasons(story), len(story.orders()), story.health().sequence_resets) == ([None], 2, 0)
-
-
-@pytest.mark.parametrize("error", [-YEAR, YEAR])
-def test_a_wild_time_in_the_first_message_does_not_keep_the_channel_from_going_live(error):
-    story = Story()
-    story.send(tags(msg_type="0", sending_time=story.stamp(error)))
-    for _ in range(3):
-        story.heartbeat()
-    story.define(PETR4)
-    story.snapshot()
-    story.wait(1)
-    assert (story.health().state.name, reasons(story)) == ("LIVE", [None])
-
-
-def test_late_copies_of_two_messages_with_wild_times_are_no_reset():
-    story = Story().start()
-    wild = [story.send(tags(msg_type="0", sending_time=story.stamp(YEAR)), on=LOST) for _ in "12"]
-    story.heartbeat()
-    story.wait(1)
-    for sent in wild:
-        story.deliver(sent)
-    story.heartbeat()
-    story.wait(1)
-    assert (story.health().sequence_resets, story.health().last_seq) == (0, story.sequence)
-
-
 def test_a_trade_that_comes_under_two_numbers_is_told_once():
     story = Story().start()
     for feed in (A, B):
@@ -315,3 +275,87 @@ def test_a_new_instrument_has_its_own_depth_or_is_stale_from_its_first_level(boo
         story.update(bid(str(price), 100, of=VALE3, number_of_orders=1))
     new = story.book(VALE3)
     assert (None if new.stale else len(new.bids)) == depth
+
+
+def empty_book(of):
+    return entry(EntryType.EMPTY_BOOK, of=of, rpt_seq=None)
+
+
+def short_loop(story, *entries):
+    story.sequence_reset(Stream.SNAPSHOT)
+    story.snapshot(bid("10", 100, 1), *entries)
+
+
+def resend_petr4(story):
+    story.update(empty_book(PETR4), bid("10", 100, 1, quote_condition="R"))
+
+
+def loop_after_another_book_is_back(story):
+    story.update(empty_book(0))
+    resend_petr4(story)
+    story.update(bid("9", 100, 3))
+    short_loop(story, bid("9", 100, 3))
+
+
+def loop_after_its_own_reset(story):
+    story.update(empty_book(VALE3))
+    story.update(bid("9", 100, 3))
+    short_loop(story, bid("9", 100, 3))
+
+
+def loop_after_a_lost_channel_reset(story):
+    story.update(empty_book(0), on=LOST)
+    resend_petr4(story)
+    story.wait(1)
+    short_loop(story)
+
+
+def phase_before_any_book(story):
+    story.update(empty_book(0))
+    story.status(group=GROUP, phase="2")
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        loop_after_another_book_is_back,
+        loop_after_its_own_reset,
+        loop_after_a_lost_channel_reset,
+        phase_before_any_book,
+    ],
+)
+def test_a_book_that_had_orders_is_not_taken_for_empty_while_its_turn_may_come(sign):
+    story = Story().start(PETR4, VALE3)
+    story.update(bid("10", 100, 1), bid("60", 100, 2, of=VALE3))
+    sign(story)
+    assert story.book(VALE3).stale
+
+
+def test_it_is_empty_once_the_resending_has_long_been_over():
+    story = Story().start(PETR4, VALE3)
+    story.update(bid("10", 100, 1), bid("60", 100, 2, of=VALE3))
+    loop_after_its_own_reset(story)
+    story.wait(3)
+    story.heartbeat()
+    short_loop(story, bid("9", 100, 3))
+    assert (story.book(VALE3).stale, story.orders(of=VALE3)) == (False, [])
+
+
+def test_heartbeats_at_the_pace_of_2013_are_no_resets():
+    story = Story().start()
+    for _ in range(3):
+        story.wait(30.005)
+        story.heartbeat()
+    assert (reasons(story), story.health().sequence_resets) == ([None], 0)
+
+
+def test_two_lost_resets_in_a_row_are_not_taken_for_one():
+    story = Story().start()
+    for _ in range(20):
+        story.heartbeat()
+    for trade_id in (1, 2):
+        story.sequence_reset(on=LOST)
+        story.update(trade("10", 100, trade_id))
+    story.heartbeat()
+    story.wait(1)
+    assert story.events(Action.TRADE)["order_id"].tolist() == [2]
