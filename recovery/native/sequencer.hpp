@@ -120,6 +120,8 @@ class Sequencer {
       header.time = steady_.replace(mark, applied_.time);
     }
     const bool adrift = adrift_ || disputes_first(header);
+    const bool ancient = header.sequence < first_.number && header.time < first_.time - kLongAgo;
+    if (ancient && !adrift && next_ == 0) return Verdict::kRepeat;
     const std::optional<uint32_t> era = adrift ? eras_.newest() : place(origin, header);
     if (!era || (era == 0u && !adrift && predates_start(header))) return Verdict::kRepeat;
     const uint64_t key = key_of(*era, header.sequence);
@@ -141,6 +143,8 @@ class Sequencer {
         if (header.time < high_.time && !adrift) return Verdict::kRepeat;
         if (is_too_far(header, now)) return suspect(copy(), false);
       }
+    } else if (key >= next_ && header.time > deadline_of(key)) {
+      return Verdict::kRepeat;  // of a run of numbers that was never followed
     }
     if (next_ == 0 && header.sequence == 1 && era == 0u) next_ = key;
     count(origin, key);

@@ -101,7 +101,7 @@ class SnapshotLoop {
 
   bool from_before_reset(const books::Message& snapshot) const {
     return snapshot.time < reset_time_ ||
-           (snapshot.time == reset_time_ && snapshot.last_processed > keeper_.applied);
+           (snapshot.time == reset_time_ && snapshot.last_processed != 0);
   }
 
   void unindex(const Tracked& tracked) {

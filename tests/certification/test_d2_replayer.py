@@ -14,8 +14,11 @@ def prepare(day):
 
 
 def recover(day):
-    """The client missed all since the last step, and hears of it from the next heartbeat."""
-    first, last = day.health().last_seq + 1, day.centre.last_seq
+    """The client missed all since the last step, and hears of it from the next heartbeat.
+
+    It also asks for the last message that it has, to see that the numbers have not begun again.
+    """
+    first, last = day.health().last_seq, day.centre.last_seq
     day.miss()
     seen = day.receive(seconds=11)
     day.line.expect_resent(first, last)

@@ -343,6 +343,7 @@ def test_it_is_empty_once_the_resending_has_long_been_over():
 
 def test_heartbeats_at_the_pace_of_2013_are_no_resets():
     story = Story().start()
+    story.heartbeat()
     for _ in range(3):
         story.wait(30.005)
         story.heartbeat()

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from books.events import Action, StaleReason
 from books.units import SECOND
 from feedhandler.config import Feed, Stream
+from feedhandler.engine.channel import ChannelDriver
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import TEMPLATES, SimulatedChannel, default_config
 from recovery.model import ChannelState
-from recovery.replay_model import Endpoint
+from recovery.replay_model import Endpoint, Replayed
 from recovery.replayer import ReplayerClient
 from tests.simulation.hearing import frames_in
 from tests.simulation.link import Link
@@ -53,6 +54,7 @@ class Day:
         self._driver = self.engine.channels[schedule.channel]
         self._joined = {}
         self._driver.set_joined = self._joined.__setitem__
+        self._driver.take = self._take
         self._trace = trace
         self._start = self.engine.core.now = self.channel.now
 
@@ -98,6 +100,11 @@ class Day:
                 self._say(f"{stream} {connection.feed.value}: {_numbers(payload)} {eras}")
             self.engine.receive(now, connection, payload)
             self._check()
+
+    def _take(self, result):
+        if isinstance(result, Replayed):
+            self.referee.heard_message(result.message)
+        ChannelDriver.take(self._driver, result)
 
     def _pass_time(self, until):
         while (due := min(self.engine.deadline, self._link_deadline())) <= until:

@@ -75,11 +75,13 @@ class Referee:
 
     def heard(self, payload):
         """Notes an incremental datagram, and returns the run and number of its whole messages."""
-        found = (self._history.sent.get(body) for _, _, _, body in frames_in(payload))
-        messages = [sent for sent in found if sent]
-        for sent in messages:
+        found = [self.heard_message(body) for _, _, _, body in frames_in(payload)]
+        return [(sent.run, sent.number) for sent in found if sent]
+
+    def heard_message(self, message):
+        if sent := self._history.sent.get(message):
             self._hearing.hear(sent)
-        return [(sent.run, sent.number) for sent in messages]
+        return sent
 
     def heard_snapshots(self, payload):
         """A wrong book's snapshot ends it, as soon as the engine is past the time of the two."""
