@@ -13,13 +13,13 @@ find_package(Threads REQUIRED)
 
 nanobind_add_module(_core NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
   books/native/bindings.cpp
-  feedhandler/engine/native/benchmarks.cpp
   feedhandler/engine/native/bindings.cpp
+  feedhandler/engine/recording/native/bindings.cpp
   feedhandler/fast/native/bindings.cpp
-  feedhandler/native/module.cpp
-  feedhandler/outputs/native/bindings.cpp
-  feedhandler/recording/native/bindings.cpp
+  feedhandler/shm/native/bindings.cpp
   feedhandler/sources/native/bindings.cpp
+  feedhandler/support/native/bindings.cpp
+  feedhandler/native/module.cpp
 )
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE Threads::Threads)

@@ -20,7 +20,7 @@ UNDER_SANITIZERS = FEEDHANDLER_SANITIZED_CORE="$$(echo $(SANITIZED)/_core.*.so)"
 	ASAN_OPTIONS=detect_leaks=0:handle_abort=1:quarantine_size_mb=64:malloc_context_size=8 \
 	UBSAN_OPTIONS=print_stacktrace=1 LD_PRELOAD="$(SITE)/asan_with_fuzzer.so libstdc++.so.6"
 CORE_TESTS := tests/books tests/fast/test_conformance.py tests/fuzz/test_findings.py \
-	tests/outputs/test_segment.py tests/outputs/test_slots.py tests/recording/test_playback.py \
+	tests/shm/test_segment.py tests/shm/test_slots.py tests/engine/recording/test_playback.py \
 	tests/recovery/test_loss.py tests/recovery/test_start_up.py tests/recovery/test_transport.py \
 	tests/research/test_tables.py tests/simulation/test_findings.py tests/sources/test_capture.py
 

@@ -18,11 +18,11 @@ from books.units import PRICE_SCALE
 from feedhandler import _core
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.views import book_from
-from feedhandler.extras import require
 from feedhandler.fast.tags import EntryType
 from feedhandler.research.backtest import Code, to_hftbacktest
 from feedhandler.research.columns import Array
 from feedhandler.research.store import Selection, Store
+from feedhandler.support.extras import require
 
 _ACTIONS = {
     Code.ADD: Action.ADD,

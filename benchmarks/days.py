@@ -10,8 +10,8 @@ from pathlib import Path
 from feedhandler.config import Config, Feed, Stream
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
-from feedhandler.outputs.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
 from feedhandler.simulator import Options, Simulator, default_config
+from feedhandler.sources.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
 
 CHANNEL = "051"
 _GROUP = slice(30, 34)  # in an Ethernet frame

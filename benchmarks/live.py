@@ -18,11 +18,11 @@ from benchmarks.days import Day
 from benchmarks.measure import alternate, report
 from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.live import Live
 from feedhandler.engine.replay import replay_to_books
-from feedhandler.linux import threads_pinned_to
-from feedhandler.outputs.shm import ShmWriter
+from feedhandler.engine.runner import Live
+from feedhandler.shm import ShmWriter
 from feedhandler.sources.capture import Capture
+from feedhandler.sources.linux import threads_pinned_to
 from feedhandler.sources.multicast import RECEIVE_BUFFER
 
 _SENDER_CPU, *_, _RECEIVER_CPU = sorted(os.sched_getaffinity(0)) * 2

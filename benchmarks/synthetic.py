@@ -10,8 +10,8 @@ import numpy as np
 import numpy.typing as npt
 
 from feedhandler.fast.encoder import Encoder
+from feedhandler.fast.framing import frames
 from feedhandler.fast.tags import EntryType, MsgType, Tag, UpdateAction
-from feedhandler.simulator.framing import frames
 
 Numbers = npt.NDArray[np.int64]
 

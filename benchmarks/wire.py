@@ -15,7 +15,7 @@ import numpy as np
 import numpy.typing as npt
 
 from feedhandler.config import Connection
-from feedhandler.linux import threads_pinned_to
+from feedhandler.sources.linux import threads_pinned_to
 from feedhandler.sources.multicast import Multicast
 
 LOOPBACK = "127.0.0.1"

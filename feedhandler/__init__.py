@@ -9,15 +9,15 @@ from books.instrument import Instrument, News
 from books.statistics import Statistic, StatisticKind, Trade
 from books.units import NO_PRICE, PRICE_SCALE
 from feedhandler.engine.health import ChannelHealth, FeedHealth
-from feedhandler.errors import ConfigError, DataError, FeedHandlerError, UsageError
-from feedhandler.feed import Feed, connect
-from feedhandler.notebook.charts import plot_depth
-from feedhandler.notebook.sample import sample_day
-from feedhandler.outputs.reader import EventReader, MissedEventsWarning
+from feedhandler.live.event_reader import EventReader, MissedEventsWarning
+from feedhandler.live.feed import Feed, connect
+from feedhandler.live.shared_feed import SharedFeed, attach
+from feedhandler.research.charts import plot_depth
 from feedhandler.research.day import Day, open
 from feedhandler.research.quality import Quality
+from feedhandler.research.sample import sample_day
 from feedhandler.research.table import Table
-from feedhandler.shared_feed import SharedFeed, attach
+from feedhandler.support.errors import ConfigError, DataError, FeedHandlerError, UsageError
 from recovery.model import ChannelState
 from recovery.settings import Settings
 

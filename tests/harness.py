@@ -23,10 +23,10 @@ from books.units import SECOND, to_datetime, to_nanoseconds
 from feedhandler.config import Channel, Config, Connection, Feed, Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.fast.encoder import Encoder
+from feedhandler.fast.framing import HEADER, frames
 from feedhandler.fast.tags import EntryType, MsgType, Tag, UpdateAction
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator.defaults import TEMPLATES
-from feedhandler.simulator.framing import HEADER, frames
 
 A, B, BOTH, LOST = (Feed.A,), (Feed.B,), (Feed.A, Feed.B), ()
 NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = UpdateAction

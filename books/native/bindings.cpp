@@ -1,8 +1,10 @@
 #include <nanobind/ndarray.h>
 
+#include <chrono>
+
+#include "books/native/binding.hpp"
 #include "books/native/depth.hpp"
 #include "books/native/picker.hpp"
-#include "feedhandler/native/module.hpp"
 
 namespace books {
 namespace {
@@ -120,9 +122,39 @@ void bind_research(nb::module_& module) {
       });
 }
 
+// Applies order events to a new book as the engine does: from entries, with every check, writing
+// events, and prefetching ahead. Returns the nanoseconds that it took, and the instrument.
+nb::tuple apply_only(const nb::bytes& records) {
+  constexpr size_t kAhead = 2;
+  std::vector<Entry> entries;
+  for (const Event& event :
+       std::span(static_cast<const Event*>(records.data()), records.size() / sizeof(Event))) {
+    Entry& entry = entries.emplace_back(Follower::entry_of(event));
+    if (event.action == Action::kModify) entry.update = Update::kChange;
+    if (event.action == Action::kCancel) entry.update = Update::kDelete;
+    if (event.action == Action::kClear) entry.type = EntryType::kEmptyBook;
+  }
+  Instrument instrument;
+  instrument.stale = Staleness::kNone;
+  EventLog log;
+  const auto start = std::chrono::steady_clock::now();
+  for (size_t i = 0; i < entries.size() && instrument.stale == Staleness::kNone; ++i) {
+    instrument.book.prefetch(entries[std::min(i + kAhead, entries.size() - 1)]);
+    if (entries[i].in_book()) {
+      instrument.stale = instrument.book.apply(entries[i], {}, log);
+    } else {
+      instrument.book = Book();
+    }
+    log.truncate(0);
+  }
+  const std::chrono::nanoseconds elapsed = std::chrono::steady_clock::now() - start;
+  return nb::make_tuple(elapsed.count(), std::move(instrument));
+}
+
 }  // namespace
 
 void bind(nb::module_& module) {
+  module.def("apply_only", &apply_only);
   bind_research(module);
   nb::class_<Instrument>(module, "Instrument")
       .def_ro("security_id", &Instrument::security_id)

@@ -163,6 +163,7 @@ struct MessageHeader {
 };
 
 struct Message : MessageHeader {
+  std::span<const uint8_t> bytes;  // as it came; definitions and news are kept so
   std::string group;
   std::vector<Entry> entries;
   std::vector<Detail> details;

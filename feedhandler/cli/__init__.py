@@ -5,19 +5,19 @@ from typing import Any
 
 import click
 
-from feedhandler.cli.check import check
+from feedhandler.cli.check.command import check
 from feedhandler.cli.decode import decode
 from feedhandler.cli.demo import demo
 from feedhandler.cli.export import export
-from feedhandler.cli.history import history
+from feedhandler.cli.history.command import history
 from feedhandler.cli.logs import log_to_stderr
 from feedhandler.cli.output import guarded_output
 from feedhandler.cli.replay import replay
-from feedhandler.cli.run import run
+from feedhandler.cli.run.command import run
 from feedhandler.cli.simulate import simulate
-from feedhandler.cli.watch import watch
-from feedhandler.errors import FeedHandlerError
-from feedhandler.text import printable
+from feedhandler.cli.watch.command import watch
+from feedhandler.support.errors import FeedHandlerError
+from feedhandler.support.text import printable
 
 
 class _Commands(click.Group):

@@ -12,9 +12,9 @@ import click
 from rich.console import Console
 
 from books.book import Book
+from feedhandler.cli.json_state import state_json
+from feedhandler.cli.terminal import books_table, channels_table
 from feedhandler.engine.health import ChannelHealth
-from feedhandler.outputs.state import state_json
-from feedhandler.outputs.terminal import books_table, channels_table
 from recovery.settings import Settings
 
 PATH = click.Path(path_type=Path, readable=False)

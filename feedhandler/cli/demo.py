@@ -11,12 +11,12 @@ from rich.live import Live as Screen
 
 from feedhandler.cli.common import stop_on_signal
 from feedhandler.cli.logs import log_to_stderr
+from feedhandler.cli.terminal import books_table, channels_table, ladder_table
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.live import Live
-from feedhandler.outputs.terminal import books_table, channels_table, ladder_table
+from feedhandler.engine.runner import Live
 from feedhandler.simulator import Options, Publisher, SimulatedChannel, Simulator, default_config
 from feedhandler.simulator.compare import differences
-from feedhandler.simulator.replayer_server import ReplayerServer
+from feedhandler.simulator.replayer.server import ReplayerServer
 
 logger = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ from feedhandler.cli.common import PATH, channel_option, settings_option, templa
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.misfit import require_traffic
-from feedhandler.export.export import Export
-from feedhandler.export.folder import claim
-from feedhandler.export.model import TABLES, Options
-from feedhandler.export.runners import runner, warning_once
-from feedhandler.extras import require
 from feedhandler.research.columns import Prices
+from feedhandler.research.export.export import Export
+from feedhandler.research.export.folder import claim
+from feedhandler.research.export.model import TABLES, Options
+from feedhandler.research.export.runners import runner, warning_once
 from feedhandler.sources.capture import Capture
-from feedhandler.text import printable
+from feedhandler.support.extras import require
+from feedhandler.support.text import printable
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Literal, TextIO
 
-from feedhandler.text import printable
+from feedhandler.support.text import printable
 
 Layout = Literal["bare", "text", "json"]
 

@@ -17,7 +17,7 @@ from feedhandler.engine.engine import Engine
 from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.replay import replay_to_books
 from feedhandler.sources.capture import Capture
-from feedhandler.times import parse_time
+from feedhandler.support.times import parse_time
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)

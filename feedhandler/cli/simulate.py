@@ -12,7 +12,6 @@ import click
 
 from feedhandler.cli.common import stop_on_signal
 from feedhandler.config import Feed, load_config
-from feedhandler.errors import UsageError
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import (
     Faults,
@@ -23,8 +22,9 @@ from feedhandler.simulator import (
     write_capture,
 )
 from feedhandler.simulator.defaults import LOOPBACK
-from feedhandler.simulator.replayer import ReplayerFaults
-from feedhandler.simulator.replayer_server import ReplayerServer
+from feedhandler.simulator.replayer.server import ReplayerServer
+from feedhandler.simulator.replayer.session import ReplayerFaults
+from feedhandler.support.errors import UsageError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _DEFAULT = Options()

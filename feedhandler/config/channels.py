@@ -18,8 +18,8 @@ from feedhandler.config.model import (
     channel_key,
 )
 from feedhandler.config.replayers import parse_replayers
-from feedhandler.errors import ConfigError
-from feedhandler.xmlfile import CHANNEL_FILE, Element, likely_meant, quote, read_xml
+from feedhandler.support.errors import ConfigError
+from feedhandler.support.xmlfile import CHANNEL_FILE, Element, likely_meant, quote, read_xml
 
 _Code = TypeVar("_Code", bound=Enum)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 
-from feedhandler.errors import ConfigError
+from feedhandler.support.errors import ConfigError
 from recovery.replay_model import Endpoint
 
 

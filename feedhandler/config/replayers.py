@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ipaddress import ip_address
 
 from feedhandler.config.model import Feed, Replayer, ReplayerKind
-from feedhandler.xmlfile import Element, quote
+from feedhandler.support.xmlfile import Element, quote
 
 _ATTRIBUTES = (
     "kind",

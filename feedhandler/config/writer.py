@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from feedhandler.config.model import Channel, Config, Replayer
-from feedhandler.text import printable
+from feedhandler.support.text import printable
 
 
 def format_config(config: Config, comments: Iterable[str] = ()) -> str:

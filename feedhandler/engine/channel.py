@@ -66,6 +66,7 @@ class ChannelDriver:
         index: int,
         number: int,
         config: Channel,
+        reader: _core.Reader,
         settings: Settings,
         replayer: ReplayerClient | None,
         symbols: Sequence[str],
@@ -92,7 +93,7 @@ class ChannelDriver:
         options.symbols = list(symbols)
         for limit in CHANNEL_LIMITS:
             setattr(options, limit, getattr(settings, limit))
-        core.add_channel(options)
+        core.add_channel(options, reader)
         for connection in config.connections:
             stream = list(Stream).index(connection.stream)
             group = int(IPv4Address(connection.ip))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from feedhandler.config.model import channel_key
-from feedhandler.errors import UsageError
+from feedhandler.support.errors import UsageError
 
 
 class Listed(NamedTuple):

@@ -1,7 +1,6 @@
 """The engine that live feeds, captures and tests share. It reads no clock and no socket."""
 
 import logging
-import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum
@@ -17,13 +16,10 @@ from books.units import SECOND, to_datetime
 from feedhandler import _core
 from feedhandler.config import Channel, Config, Connection, ReplayerKind
 from feedhandler.engine.channel import ChannelDriver
-from feedhandler.engine.definitions import instrument_from, news_from
 from feedhandler.engine.directory import Directory, Listed
+from feedhandler.engine.encodings import Templates, encodings_of
 from feedhandler.engine.views import book_from
-from feedhandler.fast.messages import MessageDecoder, unknown_template
-from feedhandler.fast.model import Templates
-from feedhandler.fast.tables import build_decoder
-from feedhandler.text import decode_text
+from feedhandler.support.text import decode_text
 from recovery.replayer import ReplayerClient
 from recovery.settings import Settings, nanoseconds
 
@@ -70,25 +66,28 @@ class Engine:
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
         self.place: Callable[[int, int], str] | None = None
         self._templates = templates
-        self._decoder_lock = threading.Lock()
         self.restart(settings or Settings(), symbols)
 
     def restart(self, settings: Settings, symbols: Sequence[str]) -> None:
         """Starts afresh with a new core, as a new process would. Only the news is kept."""
         self.settings = settings
         self.symbols = tuple(symbols)
-        limits = _core.DecoderLimits()
-        limits.elements, limits.nesting = settings.group_entries, settings.nesting
-        self._decoder = MessageDecoder(self._templates, limits)
-        decoder = build_decoder(self._templates, limits)
-        self.core = _core.Engine(decoder, nanoseconds(settings.reorder_wait))
+        self._encodings = encodings_of(self.config.channels, self._templates, settings)
+        self.core = _core.Engine(nanoseconds(settings.reorder_wait))
         waits = settings.reorder_wait, settings.feed_wait, settings.replay_wait
         gap_wait = max(waits if self.replayer else waits[:2])
         self.core.set_expiry(nanoseconds(gap_wait), nanoseconds(settings.silence))
         numbered = zip(channel_numbers(self.config.channels), self.config.channels, strict=True)
         self.channels = {
             channel.id: ChannelDriver(
-                self.core, index, number, channel, settings, self.replayer, symbols
+                self.core,
+                index,
+                number,
+                channel,
+                self._encodings[channel.id].reader,
+                settings,
+                self.replayer,
+                symbols,
             )
             for index, (number, channel) in enumerate(numbered)
         }
@@ -180,10 +179,9 @@ class Engine:
         return self.defined_by(listed, *found)
 
     def defined_by(self, listed: Listed, message: bytes, index: int) -> Instrument:
-        """As the entry at ``index`` of a SecurityList has it."""
-        with self._decoder_lock:
-            fields = self._decoder.fields(message)
-        return instrument_from(listed.channel, listed.security_id, fields, index)
+        """As the entry at ``index`` of a message that defines instruments has it."""
+        encoding = self._encodings[listed.channel]
+        return encoding.instrument(listed.channel, listed.security_id, message, index)
 
     def _take_results(self) -> bool:
         results = self.replayer.take_results() if self.replayer else []
@@ -211,16 +209,15 @@ class Engine:
     def _read_notices(self) -> None:
         for kind, index, time, file, packet, count, number, text in self.core.take_notices():
             channel = self.config.channels[index].id
+            encoding = self._encodings[channel]
             match NoticeKind(kind):
                 case NoticeKind.NEWS:
-                    with self._decoder_lock:
-                        fields = self._decoder.fields(text)
-                    self.news.append(news_from(channel, to_datetime(time), fields))
+                    self.news.append(encoding.news(channel, to_datetime(time), text))
                     continue
                 case NoticeKind.MALFORMED:
                     fault = f"{decode_text(text)}. The message counts as lost."
                 case NoticeKind.UNKNOWN_TEMPLATE:
-                    fault = unknown_template(self._templates, number)
+                    fault = encoding.unknown_template(number)
                 case NoticeKind.TOO_MANY_INSTRUMENTS:
                     fault = "an instrument gets no book: raise the limit with --set instruments=N."
                 case NoticeKind.WRONG_BOOK:

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable
 
 from feedhandler.config import Config, load_config
-from feedhandler.errors import ConfigError
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
+from feedhandler.support.errors import ConfigError
 
 
 def load_inputs(

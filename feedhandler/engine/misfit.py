@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.engine import logger as engine_logger
-from feedhandler.errors import ConfigError, DataError
 from feedhandler.sources.capture import Capture
+from feedhandler.support.errors import ConfigError, DataError
 
 _MOST_LISTED = 12
 _ENOUGH_UNKNOWN = 10  # fewer could be damage

@@ -7,9 +7,9 @@ from enum import Enum
 from books.events import Events
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.misfit import TemplateWatch, has_heard, nothing_for_channels
-from feedhandler.recording.playback import Playback
+from feedhandler.engine.recording.playback import Playback
 from feedhandler.sources.capture import Capture
-from feedhandler.times import parse_time
+from feedhandler.support.times import parse_time
 
 
 class Stop(Enum):

@@ -10,7 +10,7 @@ from books.events import EVENT, StaleReason
 from books.statistics import RawDetail
 from books.units import to_datetime
 from feedhandler import _core
-from feedhandler.text import decode_text
+from feedhandler.support.text import decode_text
 
 
 class CoreContents:

@@ -10,7 +10,6 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeAlias
 
-from feedhandler.errors import ConfigError
 from feedhandler.fast import wire
 from feedhandler.fast.initial import INTEGER_RANGES
 from feedhandler.fast.model import (
@@ -24,6 +23,7 @@ from feedhandler.fast.model import (
     SplitDecimal,
     Template,
 )
+from feedhandler.support.errors import ConfigError
 
 Encode: TypeAlias = Callable[[Mapping[Any, Any]], bytes]
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from feedhandler.errors import ConfigError, UsageError
 from feedhandler.fast.codegen import Encode, compile_encoder
 from feedhandler.fast.model import (
     Field,
@@ -11,6 +10,7 @@ from feedhandler.fast.model import (
     Templates,
 )
 from feedhandler.fast.tags import Tag
+from feedhandler.support.errors import ConfigError, UsageError
 
 Fields: TypeAlias = dict[int, Any]
 """Values by tag. A repeating group is a list of these, under the tag of its count."""

@@ -7,10 +7,10 @@ from typing import TypeAlias
 from books.instrument import Fields
 from books.units import to_decimal
 from feedhandler import _core
-from feedhandler.errors import DataError
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
-from feedhandler.text import decode_text, printable
+from feedhandler.support.errors import DataError
+from feedhandler.support.text import decode_text, printable
 
 Raw: TypeAlias = int | tuple[int, int] | bytes
 Item: TypeAlias = tuple[str, int, Raw | None]

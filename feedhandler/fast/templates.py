@@ -4,7 +4,6 @@ import os
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from feedhandler.errors import ConfigError
 from feedhandler.fast.initial import (
     EXPONENT_RANGE,
     INTEGER_RANGES,
@@ -24,7 +23,8 @@ from feedhandler.fast.model import (
     Template,
     Templates,
 )
-from feedhandler.xmlfile import TEMPLATE_FILE, Element, fold, likely_meant, quote, read_xml
+from feedhandler.support.errors import ConfigError
+from feedhandler.support.xmlfile import TEMPLATE_FILE, Element, fold, likely_meant, quote, read_xml
 
 # Both are counted with static references inlined, since those can multiply a small file.
 MAX_INSTRUCTIONS = 100_000

@@ -16,9 +16,9 @@ from books.units import NO_PRICE, PRICE_SCALE
 from feedhandler import _core
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.engine import NEVER
-from feedhandler.errors import UsageError
 from feedhandler.research.columns import Array
 from feedhandler.research.store import Selection
+from feedhandler.support.errors import UsageError
 
 ROW = np.dtype(
     [

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from books.units import NO_PRICE, PRICE_EXPONENT, PRICE_SCALE
-from feedhandler.extras import require
+from feedhandler.support.extras import require
 
 Array: TypeAlias = npt.NDArray[Any]
 Prices: TypeAlias = Literal["float", "decimal", "fixed"]

@@ -13,20 +13,20 @@ from books.instrument import Instrument
 from books.units import to_datetime
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.inputs import load_inputs
-from feedhandler.errors import UsageError
-from feedhandler.notebook.heatmap import heatmap
 from feedhandler.research import reference, tables
 from feedhandler.research.backtest import to_hftbacktest
 from feedhandler.research.bars import bars
 from feedhandler.research.columns import Array
 from feedhandler.research.depth import depth
+from feedhandler.research.heatmap import heatmap
 from feedhandler.research.quality import Quality
 from feedhandler.research.statistics import statistics
 from feedhandler.research.store import Selection, Store, Symbols
 from feedhandler.research.table import Table
 from feedhandler.research.timeline import Timeline
 from feedhandler.sources.capture import PathLike
-from feedhandler.times import parse_interval, parse_time
+from feedhandler.support.errors import UsageError
+from feedhandler.support.times import parse_interval, parse_time
 from recovery.settings import Settings
 
 if TYPE_CHECKING:

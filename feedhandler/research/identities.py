@@ -17,7 +17,7 @@ from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import Engine
 from feedhandler.research.columns import Array
 from feedhandler.research.spool import Spool
-from feedhandler.text import decode_text
+from feedhandler.support.text import decode_text
 
 Key: TypeAlias = tuple[str, int]  # a channel and a security id
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from feedhandler.notebook.display import Display, kernel_shell
 from feedhandler.sources.capture import Capture
+from feedhandler.support.ipython import Display, kernel_shell
 
 DELAY = 1.0  # seconds; a read that ends sooner shows nothing
 _REDRAW = 0.2

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from books.events import EVENT, Action, Events, Flag
-from feedhandler.errors import UsageError
+from feedhandler.support.errors import UsageError
 
 MEMORY = 256 << 20
 _BLOCK = (32 << 20) // EVENT.itemsize  # large enough to get huge pages, which fault far less

@@ -19,13 +19,13 @@ from feedhandler.config.model import channel_key
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
-from feedhandler.errors import UsageError
 from feedhandler.research.busts import undone_trades
 from feedhandler.research.columns import Array, Labels, look_up
 from feedhandler.research.identities import Identities, keys_of, once_each
 from feedhandler.research.progress import reading
 from feedhandler.research.spool import MEMORY, Spool
 from feedhandler.sources.capture import Capture, PathLike
+from feedhandler.support.errors import UsageError
 from recovery.settings import nanoseconds
 
 Symbols: TypeAlias = str | int | Iterable[str | int] | None

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from feedhandler.errors import UsageError
-from feedhandler.extras import require
 from feedhandler.research.columns import Array, Columns, Prices, arrow_to_pandas, to_pandas
+from feedhandler.support.errors import UsageError
+from feedhandler.support.extras import require
 
 if TYPE_CHECKING:
     import pandas

@@ -10,8 +10,8 @@ from books.events import Flag, StaleReason
 from feedhandler import _core
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.views import book_from
-from feedhandler.errors import UsageError
 from feedhandler.research.store import Store
+from feedhandler.support.errors import UsageError
 
 _INSTRUMENTS_KEPT = 16
 _CHECKPOINTS = 64

@@ -1,13 +1,13 @@
 """A seeded exchange that publishes B3's three streams, and knows what a handler should hold."""
 
-from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.defaults import TEMPLATES, default_config
 from feedhandler.simulator.faults import Faults
-from feedhandler.simulator.multicast import Publisher
-from feedhandler.simulator.network import Datagram
+from feedhandler.simulator.feed.channel import SimulatedChannel
+from feedhandler.simulator.feed.multicast import Publisher
+from feedhandler.simulator.feed.network import Datagram
+from feedhandler.simulator.market.truth import InstrumentTruth, LastTrade, LevelRow, OrderRow, Trade
 from feedhandler.simulator.options import Options
 from feedhandler.simulator.simulator import Simulator, write_capture
-from feedhandler.simulator.truth import InstrumentTruth, LastTrade, LevelRow, OrderRow, Trade
 
 __all__ = [
     "TEMPLATES",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from books.book import Book
 from books.units import NO_PRICE, to_price
-from feedhandler.simulator.truth import InstrumentTruth
+from feedhandler.simulator.market.truth import InstrumentTruth
 
 
 def differences(books: Iterable[Book], truth: Mapping[int, InstrumentTruth]) -> list[str]:

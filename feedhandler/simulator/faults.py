@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from feedhandler.config.model import Feed
-from feedhandler.errors import UsageError
+from feedhandler.support.errors import UsageError
 
 _SECONDS = ("reorder_delay", "lag_a", "lag_b", "dead_after", "silence_length")
 _LONGEST = 86_400

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from feedhandler.errors import UsageError
 from feedhandler.simulator.faults import Faults
+from feedhandler.support.errors import UsageError
 
 SECOND = 1_000_000_000
 MAX_INSTRUMENTS = 18_000

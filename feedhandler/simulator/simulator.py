@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from feedhandler.config.model import Config
-from feedhandler.errors import ConfigError, UsageError
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
-from feedhandler.outputs.pcap import PcapWriter
-from feedhandler.simulator.channel import SimulatedChannel
 from feedhandler.simulator.defaults import TEMPLATES, default_config
-from feedhandler.simulator.network import Datagram
+from feedhandler.simulator.feed.channel import SimulatedChannel
+from feedhandler.simulator.feed.network import Datagram
 from feedhandler.simulator.options import Options
+from feedhandler.sources.pcap import PcapWriter
+from feedhandler.support.errors import ConfigError, UsageError
 
 _TIME = attrgetter("time_ns")
 

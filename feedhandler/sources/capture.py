@@ -13,8 +13,7 @@ from types import TracebackType
 from typing import Self, TypeAlias
 
 from feedhandler import _core
-from feedhandler.errors import DataError
-from feedhandler.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
+from feedhandler.engine.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
 from feedhandler.sources.clocks import Start, corrected, rewound, shifts
 from feedhandler.sources.files import (
     READ_ERRORS,
@@ -28,7 +27,8 @@ from feedhandler.sources.files import (
 )
 from feedhandler.sources.skipped import skipped_packets
 from feedhandler.sources.strangers import stranger
-from feedhandler.xmlfile import kind_of
+from feedhandler.support.errors import DataError
+from feedhandler.support.xmlfile import kind_of
 
 logger = logging.getLogger(__name__)
 

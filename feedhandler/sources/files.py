@@ -19,10 +19,10 @@ from typing import Any, TypeAlias, cast
 
 import zstandard
 
-from feedhandler.errors import DataError
 from feedhandler.sources.compression import unpacker
 from feedhandler.sources.strangers import TELLING_BYTES, stranger
-from feedhandler.text import printable
+from feedhandler.support.errors import DataError
+from feedhandler.support.text import printable
 
 logger = logging.getLogger(__name__)
 

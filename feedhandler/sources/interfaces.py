@@ -2,9 +2,9 @@
 
 import netifaces
 
-from feedhandler import linux
 from feedhandler.config import Connection
-from feedhandler.errors import ConfigError
+from feedhandler.sources import linux
+from feedhandler.support.errors import ConfigError
 
 
 def resolve_interface(name_or_ip: str, place: str = "") -> str:

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from feedhandler import _core, linux
+from feedhandler import _core
 from feedhandler.config import Connection
-from feedhandler.errors import ConfigError
+from feedhandler.sources import linux
 from feedhandler.sources.interfaces import resolve_interface
+from feedhandler.support.errors import ConfigError
 
 logger = logging.getLogger(__name__)
 

@@ -2,7 +2,6 @@
 // Definitions carry no sequence number, so the two are put in order by SendingTime.
 #pragma once
 
-#include "recovery/native/reassembler.hpp"
 #include "recovery/native/snapshot_loop.hpp"
 
 namespace recovery {
@@ -34,8 +33,8 @@ class Listings {
     if (needed_from_ > time) refresh(time);
   }
 
-  void from_increment(const books::Message& message, Bytes raw) {
-    for_each(message, raw, [&](const books::Listing& listing, books::Definition definition) {
+  void from_increment(const books::Message& message) {
+    for_each(message, [&](const books::Listing& listing, books::Definition definition) {
       const Tracked* known = keeper_.roster.find(listing.security_id);
       const bool is_new = known == nullptr || known->delisted;
       Tracked* tracked = keeper_.obtain(listing.security_id);
@@ -57,9 +56,9 @@ class Listings {
   }
 
   // `loop_began` is the time of the loop's first message, or 0 if the loop was joined midway.
-  void from_loop(size_t feed, const books::Message& message, Bytes raw, int64_t loop_began) {
+  void from_loop(size_t feed, const books::Message& message, int64_t loop_began) {
     Count& count = counts_[feed];
-    for_each(message, raw, [&](const books::Listing& listing, books::Definition definition) {
+    for_each(message, [&](const books::Listing& listing, books::Definition definition) {
       Tracked* tracked = keeper_.obtain(listing.security_id);
       if (tracked == nullptr) return;
       const bool was_fresh = is_fresh(*tracked, feed);
@@ -91,8 +90,9 @@ class Listings {
   };
 
   template <class Visit>
-  static void for_each(const books::Message& message, Bytes raw, Visit visit) {
-    const auto bytes = std::make_shared<const std::string>(raw.begin(), raw.end());
+  static void for_each(const books::Message& message, Visit visit) {
+    const auto bytes =
+        std::make_shared<const std::string>(message.bytes.begin(), message.bytes.end());
     for (uint32_t index = 0; index < message.listings.size(); ++index) {
       visit(message.listings[index], books::Definition{bytes, index});
     }

@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from books.events import Action
-from feedhandler.errors import UsageError
 from feedhandler.fast.tags import MsgType, Tag, TradingStatus
+from feedhandler.support.errors import UsageError
 from tests.harness import ITUB4, PETR4, VALE3, Story, bid, listing, rows, tags
 
 

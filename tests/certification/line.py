@@ -2,7 +2,13 @@
 
 import simplefix
 
-from feedhandler.simulator.replayer import MsgType, ReplayerSession, ReportType, RespType, Tag
+from feedhandler.simulator.replayer.session import (
+    MsgType,
+    ReplayerSession,
+    ReportType,
+    RespType,
+    Tag,
+)
 from recovery.replay_model import Connect, Endpoint, Send
 from recovery.replayer import ReplayerClient
 from recovery.settings import Settings

@@ -9,16 +9,16 @@ from books.events import Action, Side
 from books.units import PRICE_SCALE, SECOND
 from feedhandler.config import BookKind, Channel, Config, Connection, Feed, Stream
 from feedhandler.engine.engine import Engine
+from feedhandler.fast.framing import HEADER
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tags import EntryType, MsgType, Tag, UpdateAction
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import TEMPLATES, Options
 from feedhandler.simulator.compare import differences
-from feedhandler.simulator.framing import HEADER
-from feedhandler.simulator.listings import Kind, Listing
+from feedhandler.simulator.feed.script import ScriptedChannel
+from feedhandler.simulator.market.listings import Kind, Listing
+from feedhandler.simulator.market.views import PRICE_DEPTH
 from feedhandler.simulator.options import START_NS
-from feedhandler.simulator.script import ScriptedChannel
-from feedhandler.simulator.views import PRICE_DEPTH
 from recovery.model import ChannelState
 
 MBO, MBP, TOB = "MBO", "MBP", "TOB"

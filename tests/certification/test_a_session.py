@@ -2,7 +2,7 @@
 
 from feedhandler.config import Stream
 from feedhandler.fast.tags import MsgType, Tag, TradingStatus
-from feedhandler.simulator.listings import listing
+from feedhandler.simulator.market.listings import listing
 from tests.certification.rehearsal import MBO, MBP, TOB
 
 BOOKS = (MBO, MBP, TOB)

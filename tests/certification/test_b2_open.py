@@ -3,7 +3,7 @@
 from books.events import Action, Condition
 from books.statistics import StatisticKind
 from feedhandler.fast.tags import EntryType, Tag, TradingEvent, TradingStatus, UpdateAction
-from feedhandler.simulator.script import BUYER, SELLER
+from feedhandler.simulator.feed.script import BUYER, SELLER
 from tests.certification.rehearsal import CLOSE, EVERY_BOOK, reais
 
 BOOKS = EVERY_BOOK

@@ -3,7 +3,7 @@
 from books.events import Action
 from books.statistics import StatisticKind
 from feedhandler.fast.tags import EntryType, StreamId, Tag, TradingStatus
-from feedhandler.simulator.listings import Kind, Listing
+from feedhandler.simulator.market.listings import Kind, Listing
 from tests.certification.rehearsal import CLOSE, GROUP, MBO, SHARE, reais
 
 BOOKS = (MBO,)

@@ -4,7 +4,7 @@ import math
 
 from books.units import SECOND
 from feedhandler.fast import tags
-from feedhandler.simulator.replayer import ReportType, RespError, RespType, Tag
+from feedhandler.simulator.replayer.session import ReportType, RespError, RespType, Tag
 from recovery.replay_model import Outcome
 from tests.certification.line import Line, kinds, number
 from tests.certification.rehearsal import CLOSE, GROUP, MBO, SHARE, decode

@@ -2,7 +2,7 @@
 
 from books.events import Action, Condition
 from feedhandler.fast.tags import Tag, TradingEvent, TradingStatus
-from feedhandler.simulator.listings import Kind, Listing
+from feedhandler.simulator.market.listings import Kind, Listing
 from tests.certification.rehearsal import MBO, MBP, TOB, reais
 
 BOOKS = (MBO, MBP, TOB)

@@ -18,12 +18,12 @@ from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.replay import replay
 from feedhandler.fast.encoder import Encoder
+from feedhandler.fast.framing import HEADER, frames
 from feedhandler.fast.tags import MsgType, Tag
 from feedhandler.fast.templates import load_templates
-from feedhandler.outputs.pcap import PcapWriter
 from feedhandler.simulator import TEMPLATES, Datagram, Options, Simulator, default_config
-from feedhandler.simulator.framing import HEADER, frames
 from feedhandler.sources.capture import Capture
+from feedhandler.sources.pcap import PcapWriter
 from tests.answers import mismatches
 from tests.loopback import Exchange, eventually, write_channel_file
 

@@ -1,7 +1,7 @@
 import pytest
 
 from feedhandler.config import BookKind, Channel, Connection, Feed, Stream, load_config
-from feedhandler.errors import ConfigError
+from feedhandler.support.errors import ConfigError
 from tests.config.samples import CHANNELS
 
 

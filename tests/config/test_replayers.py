@@ -1,7 +1,7 @@
 import pytest
 
 from feedhandler.config import ReplayerKind
-from feedhandler.errors import ConfigError
+from feedhandler.support.errors import ConfigError
 from tests.config.samples import CHANNELS
 
 REPLAYER = '<replayer host="127.0.0.1" port="9100" sender-comp-id="US" target-comp-id="B3"/>'

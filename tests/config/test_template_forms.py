@@ -2,8 +2,8 @@
 
 import pytest
 
-from feedhandler.errors import ConfigError
 from feedhandler.fast.templates import load_templates
+from feedhandler.support.errors import ConfigError
 
 NAMESPACE = ' xmlns="http://www.fixprotocol.org/ns/fast/td/1.1"'
 TEMPLATES = f"""<?xml version="1.0" encoding="UTF-8"?>

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from feedhandler.config import Stream
-from feedhandler.simulator.framing import HEADER
+from feedhandler.fast.framing import HEADER
 from tests.harness import LOST, A, Story, bid
 
 ROOM = 700 << 20

@@ -11,7 +11,7 @@ import feedhandler as fh
 from feedhandler import _core
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
-from feedhandler.xmlfile import MAX_BYTES
+from feedhandler.support.xmlfile import MAX_BYTES
 from tests.harness import LOST, PETR4, VALE3, Story, bid, trade
 
 ROOT = Path(__file__).parents[2]

@@ -16,12 +16,12 @@ import feedhandler as fh
 from books.events import Action
 from books.units import SECOND
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.live import Live
-from feedhandler.recording import Recorder
+from feedhandler.engine.recording import Recorder
+from feedhandler.engine.runner import Live
 from feedhandler.simulator import default_config
 from recovery.model import ChannelState
+from tests.engine.recording.runs import listen, replayed
 from tests.loopback import Exchange, eventually
-from tests.recording.runs import listen, replayed
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="live multicast needs Linux")
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feedhandler.errors import ConfigError, UsageError
 from feedhandler.fast import wire
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.model import Scaled
 from feedhandler.fast.tags import MsgType, Tag
 from feedhandler.fast.templates import load_templates
+from feedhandler.support.errors import ConfigError, UsageError
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@ from xml.etree import ElementTree
 
 import pytest
 
-from feedhandler.errors import ConfigError
 from feedhandler.fast.model import (
     DynamicReference,
     Field,
@@ -13,6 +12,7 @@ from feedhandler.fast.model import (
     Scaled,
 )
 from feedhandler.fast.templates import load_templates
+from feedhandler.support.errors import ConfigError
 
 FAST = "http://www.fixprotocol.org/ns/fast/td/1.1"
 COPIED = '<uInt32 name="A"><copy/></uInt32>'

@@ -2,7 +2,7 @@
 
 import struct
 
-from feedhandler.outputs.pcap import udp_headers
+from feedhandler.sources.pcap import udp_headers
 from tests.sources import packets as made
 from tests.sources.wrappings import WRAPPINGS
 

@@ -9,11 +9,11 @@ from unittest.mock import patch
 
 from books.events import Side
 from feedhandler.engine.engine import Engine
+from feedhandler.fast.framing import HEADER
 from feedhandler.fast.tables import build_decoder
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator.defaults import TEMPLATES, default_config
 from feedhandler.simulator.faults import Faults
-from feedhandler.simulator.framing import HEADER
 from feedhandler.simulator.options import Options
 from feedhandler.simulator.simulator import Simulator
 
@@ -57,7 +57,7 @@ def frames_of(datagram):
 def new_engine(config, templates=OWN_TEMPLATES):
     """Its decoders are built only once, or building them would be most of each input's time."""
     with (
-        patch("feedhandler.engine.engine.build_decoder", _kept_decoder),
+        patch("feedhandler.fast.encoding.build_decoder", _kept_decoder),
         patch("feedhandler.fast.messages.build_decoder", _kept_decoder),
     ):
         return Engine(config, templates)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from feedhandler.errors import DataError
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
+from feedhandler.support.errors import DataError
 
 PRICE = """<decimal name="Px" id="270" presence="optional">
   <exponent><default value="-2"/></exponent><mantissa><delta/></mantissa></decimal>"""

@@ -3,8 +3,8 @@
 import pytest
 
 from books.events import Action, StaleReason
+from feedhandler.cli.json_state import state_json
 from feedhandler.config import Stream
-from feedhandler.outputs.state import state_json
 from recovery.model import ChannelState
 from recovery.settings import Settings
 from tests.harness import (

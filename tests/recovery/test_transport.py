@@ -7,7 +7,7 @@ import pytest
 
 from feedhandler import Action
 from feedhandler.config import Stream
-from feedhandler.simulator.framing import HEADER
+from feedhandler.fast.framing import HEADER
 from tests.harness import BOTH, LOST, PETR4, VALE3, A, B, Story, bid, rows, trade
 
 ORDERS = rows(("10.03", 100, 1), ("10.02", 200, 2), ("10.01", 300, 3))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import feedhandler as fh
-from feedhandler.outputs.pcap import PcapWriter
 from feedhandler.simulator import TEMPLATES, Faults, Options, Simulator
+from feedhandler.sources.pcap import PcapWriter
 
 CHANNELS = Path(__file__).parents[2] / "channels.xml"
 FAULTS = Faults(loss_a=0.03, loss_b=0.03, loss_both=0.002, repeats=0.02, reorder=0.02, burst=2)

@@ -8,10 +8,10 @@ import pytest
 import feedhandler as fh
 from books.units import to_nanoseconds
 from feedhandler.engine.engine import Engine
-from feedhandler.errors import UsageError
 from feedhandler.research.day import Day
 from feedhandler.research.store import Store
 from feedhandler.simulator import Faults, Options, write_capture
+from feedhandler.support.errors import UsageError
 
 hft = pytest.importorskip("hftbacktest")
 numba = pytest.importorskip("numba")

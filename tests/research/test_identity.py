@@ -6,12 +6,12 @@ import pytest
 
 import feedhandler as fh
 from feedhandler.engine.engine import Engine
+from feedhandler.engine.recording import Recorder
 from feedhandler.fast.tags import Tag
-from feedhandler.recording import Recorder
 from feedhandler.research.backtest import Code
 from feedhandler.research.store import Store
+from tests.engine.recording.runs import TEMPLATE_SET
 from tests.harness import DELETE, LOST, PETR4, VALE3, Story, bid, listing, trade
-from tests.recording.runs import TEMPLATE_SET
 
 OTHER = 2001
 

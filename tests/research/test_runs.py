@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import feedhandler as fh
 from feedhandler.engine.engine import Engine
-from feedhandler.recording import Recorder
+from feedhandler.engine.recording import Recorder
 from feedhandler.research.store import Store
+from tests.engine.recording.runs import TEMPLATE_SET
 from tests.harness import LOST, PETR4, START, VALE3, Story, bid, trade
-from tests.recording.runs import TEMPLATE_SET
 
 
 def two_runs(folder):

@@ -11,7 +11,7 @@ from books.units import SECOND, to_datetime
 from feedhandler.fast.tags import StreamId, TradeCondition
 from feedhandler.research import store
 from feedhandler.simulator.compare import wrong_parts
-from feedhandler.simulator.truth import LevelRow
+from feedhandler.simulator.market.truth import LevelRow
 from tests.research.days import simulate
 
 KINDS = {"orders": ("051", False), "prices": ("151", False), "positions": ("051", True)}

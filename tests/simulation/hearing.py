@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import permutations
 
-from feedhandler.simulator.framing import HEADER
+from feedhandler.fast.framing import HEADER
 
 
 def frames_in(payload):

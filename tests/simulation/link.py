@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from feedhandler.simulator.replayer import ReplayerSession
+from feedhandler.simulator.replayer.session import ReplayerSession
 from recovery.replay_model import Close, Connect, Send
 
 LATENCY = 500_000

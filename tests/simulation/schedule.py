@@ -5,7 +5,7 @@ from random import Random
 
 from feedhandler.config import Feed
 from feedhandler.simulator import Faults, Options
-from feedhandler.simulator.replayer import ReplayerFaults
+from feedhandler.simulator.replayer.session import ReplayerFaults
 from recovery.settings import Settings
 
 MESSAGES = 100

@@ -4,11 +4,11 @@ from collections import defaultdict
 import pytest
 
 from feedhandler.config.model import Feed, Stream
-from feedhandler.errors import UsageError
+from feedhandler.fast.framing import HEADER, MAX_DATAGRAM
 from feedhandler.fast.tags import MsgType, Tag
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import Options, Simulator
-from feedhandler.simulator.framing import HEADER, MAX_DATAGRAM
+from feedhandler.support.errors import UsageError
 
 
 def headers(payload):

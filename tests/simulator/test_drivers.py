@@ -10,10 +10,10 @@ from click.testing import CliRunner
 
 from feedhandler.cli.simulate import simulate
 from feedhandler.config import load_config
-from feedhandler.errors import UsageError
+from feedhandler.fast.framing import HEADER
 from feedhandler.simulator import Options, Publisher, Simulator, default_config, write_capture
 from feedhandler.simulator.defaults import LOOPBACK
-from feedhandler.simulator.framing import HEADER
+from feedhandler.support.errors import UsageError
 
 
 def packets(data):

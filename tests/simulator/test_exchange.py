@@ -13,7 +13,7 @@ from feedhandler.fast.tags import (
     TradingStatus,
     UpdateAction,
 )
-from feedhandler.simulator.book import Equilibrium, Order, Side, equilibrium
+from feedhandler.simulator.market.book import Equilibrium, Order, Side, equilibrium
 
 SIDES = (EntryType.BID, EntryType.OFFER)
 EVENTFUL = {"event_rate": 0.1, "session_length": 900, "mid_session": False, "depth": 14}

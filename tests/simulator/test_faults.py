@@ -9,11 +9,11 @@ from feedhandler.cli.simulate import simulate
 from feedhandler.config import Feed, Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.replay import replay_to_books
-from feedhandler.errors import UsageError
 from feedhandler.fast.tags import EntryType, Tag
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import TEMPLATES, Faults, default_config
 from feedhandler.sources.capture import Capture
+from feedhandler.support.errors import UsageError
 from tests.simulation.hearing import frames_in
 
 SMALL = {"instruments": 2, "depth": 3, "mid_session": False}

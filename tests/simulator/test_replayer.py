@@ -8,10 +8,10 @@ import pytest
 import simplefix
 
 from feedhandler.config import load_config
-from feedhandler.errors import ConfigError, UsageError
 from feedhandler.simulator import Options, Simulator, default_config
-from feedhandler.simulator.replayer import ReplayerFaults, ReplayerSession
-from feedhandler.simulator.replayer_server import ReplayerServer
+from feedhandler.simulator.replayer.server import ReplayerServer
+from feedhandler.simulator.replayer.session import ReplayerFaults, ReplayerSession
+from feedhandler.support.errors import ConfigError, UsageError
 
 SECOND = 10**9
 START = 1_800_000_000 * SECOND

@@ -5,8 +5,8 @@ import struct
 
 import pytest
 
-from feedhandler.errors import DataError
 from feedhandler.sources.capture import Capture, Seen, survey, survey_capture
+from feedhandler.support.errors import DataError
 from tests.sources.packets import (
     GRE,
     GROUP,

@@ -12,12 +12,12 @@ from books.events import Action
 from books.units import SECOND, to_datetime
 from feedhandler.cli import main
 from feedhandler.config import Connection, Feed, Stream
-from feedhandler.outputs.pcap import PcapWriter
 from feedhandler.simulator.defaults import TEMPLATES
 from feedhandler.sources.capture import survey
+from feedhandler.sources.pcap import PcapWriter
+from tests.engine.recording.runs import replayed
 from tests.harness import A, B, Story, bid
 from tests.loopback import write_channel_file
-from tests.recording.runs import replayed
 
 HOUR = 3600 * SECOND
 YEAR = 365 * 24 * HOUR

@@ -11,8 +11,8 @@ import lz4.frame
 import pytest
 import zstandard
 
-from feedhandler.errors import DataError
 from feedhandler.sources.capture import Capture, survey_capture
+from feedhandler.support.errors import DataError
 from tests.sources.packets import START, ethernet, ip, pcap, read, udp
 from tests.sources.test_capture import CLEAN, PACKETS
 from tests.sources.test_files import PLAIN, zipped

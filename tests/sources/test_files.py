@@ -15,9 +15,9 @@ import zstandard
 from click.testing import CliRunner
 
 from feedhandler.cli import main
-from feedhandler.errors import DataError
+from feedhandler.fast.framing import HEADER
 from feedhandler.simulator import TEMPLATES
-from feedhandler.simulator.framing import HEADER
+from feedhandler.support.errors import DataError
 from tests.cli.test_commands import heartbeat
 from tests.sources.packets import START, ethernet, ip, pcap, read, udp
 from tests.sources.test_capture import CLEAN, PACKETS

@@ -3,8 +3,8 @@ import socket
 import netifaces
 import pytest
 
-from feedhandler.errors import ConfigError
 from feedhandler.sources.interfaces import resolve_interface
+from feedhandler.support.errors import ConfigError
 
 
 @pytest.fixture

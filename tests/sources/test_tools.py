@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from feedhandler.sources.capture import survey
-from tests.recording.runs import eventful, recorded, replayed, state
+from tests.engine.recording.runs import eventful, recorded, replayed, state
 from tests.sources.packets import pcap, read
 from tests.sources.test_capture import CLEAN, PACKETS, PAYLOADS
 

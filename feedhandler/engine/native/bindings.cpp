@@ -4,9 +4,8 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "books/native/binding.hpp"
 #include "feedhandler/engine/native/pump.hpp"
-#include "feedhandler/export/native/hours.hpp"
-#include "feedhandler/native/module.hpp"
 
 namespace engine {
 namespace {
@@ -111,18 +110,6 @@ nb::list renames(Engine& engine, size_t index) {
   return result;
 }
 
-nb::list rows_of(const Hours& self) {
-  nb::list result;
-  for (const auto& [number, hour] : self.hours) {
-    nb::list samples;
-    for (const auto& [time, message] : hour.samples) {
-      samples.append(nb::make_tuple(time, bytes_of(message)));
-    }
-    result.append(nb::make_tuple(hour.first, hour.last, hour.datagrams, samples));
-  }
-  return result;
-}
-
 nb::list take_notices(Engine& engine) {
   nb::list result;
   for (const Notice& notice : locked(engine, [&] { return engine.notices.take(); })) {
@@ -157,11 +144,10 @@ void bind_options(nb::module_& module) {
 
 void bind(nb::module_& module) {
   bind_options(module);
-  bind_benchmarks(module);
   nb::class_<Output>(module, "Output");
 
   nb::class_<Engine>(module, "Engine")
-      .def(nb::init<std::shared_ptr<fast::Decoder>, int64_t>())
+      .def(nb::init<int64_t>())
       .def("add_channel", &Engine::add_channel)
       .def("add_route",
            [](Engine& engine, uint32_t group, uint16_t port, size_t channel, uint8_t stream,
@@ -172,7 +158,7 @@ void bind(nb::module_& module) {
       .def("add_output", &Engine::add_output)
       .def("receive",
            [](Engine& engine, int64_t time, uint32_t group, uint16_t port, const nb::bytes& data) {
-             const fast::PaddedBytes padded(span_of(data));
+             const support::PaddedBytes padded(span_of(data));
              const sources::Datagram datagram{time, group, port, padded.span()};
              locked(engine, [&] { engine.receive({&datagram, 1}); });
            })
@@ -222,11 +208,6 @@ void bind(nb::module_& module) {
       .def("definition", &definition)
       .def("renames", &renames)
       .def("take_notices", &take_notices);
-
-  nb::class_<Hours>(module, "Hours")
-      .def(nb::init<>())
-      .def("read", &Hours::read)
-      .def("rows", &rows_of);
 
   nb::class_<Pump>(module, "Pump")
       .def(nb::init<std::shared_ptr<Engine>, std::shared_ptr<sources::Receiver>, bool>())

@@ -1,7 +1,7 @@
-// One channel: frames from its three streams in, books and events out.
+// One channel: datagrams from its three streams in, books and events out.
 #pragma once
 
-#include "feedhandler/engine/native/intake.hpp"
+#include "feedhandler/engine/native/loops.hpp"
 #include "feedhandler/engine/native/renames.hpp"
 #include "recovery/native/listings.hpp"
 #include "recovery/native/sites.hpp"
@@ -21,7 +21,7 @@ struct ChannelOptions : recovery::KeeperOptions, recovery::ChunkLimits, recovery
 
 class Channel {
  public:
-  Channel(uint32_t index, const ChannelOptions& options, MessageReader& reader,
+  Channel(uint32_t index, const ChannelOptions& options, std::shared_ptr<support::Reader> reader,
           books::EventLog& log, Notices& notices)
       : sequencer(options),
         keeper(options, log),
@@ -29,10 +29,9 @@ class Channel {
         number_(options.number),
         has_snapshots_(options.has_snapshots),
         silence_(options.silence),
-        reader_(reader),
         log_(log),
         notices_(notices),
-        intake_(index, options.message_bytes, reader, notices, counters),
+        intake_(index, options.message_bytes, std::move(reader), notices, counters),
         chunks_(options, kChunkLife, true),
         loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
         sites_(sequencer),
@@ -64,26 +63,19 @@ class Channel {
     if (stream != Stream::kIncremental) [[unlikely]]
       return receive_loop(stream, feed, datagram);
     ++sequencer.counters[feed].datagrams;
-    if (!intake_.is_framed()) [[unlikely]] {
-      if (datagram.payload.size() >= sizeof(uint32_t))
-        miss(feed, sources::big32(datagram.payload.data()));
-      return;
+    const support::Cut cut = intake_.cut();
+    if (cut.spoilt) [[unlikely]]
+      miss(feed, *cut.spoilt);
+    for (const support::Piece& piece : cut.pieces) {
+      receive_piece(feed, piece);
     }
-    sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
-      if (sites_.watches(feed)) [[unlikely]]
-        return watch(feed, frame);
-      if (frame.chunk_count != 1) [[unlikely]]
-        return receive_chunk(feed, frame);
-      const auto verdict = sequencer.route(feed, frame.sequence, datagram.time);
-      if (verdict != Verdict::kRepeat) receive_message(feed, frame.sequence, frame.body, verdict);
-    });
   }
 
   // Applies the message that is deferred. Call it before anything else reads or steers the channel.
   [[gnu::always_inline]] void flush() {
     if (!deferred_at_) return;
     const int64_t now = log_.context.ts_recv;
-    take(deferred_.sequence, 0, deferred_, deferred_.time, {},
+    take(deferred_.sequence, 0, deferred_, deferred_.time,
          *std::exchange(deferred_at_, std::nullopt));
     begin(now);
   }
@@ -93,7 +85,7 @@ class Channel {
     intake_.datagram = &source;
     begin(now);
     if (sites_.split()) return;  // it may be of either numbering
-    const fast::PaddedBytes padded(message);
+    const support::PaddedBytes padded(message);
     receive_message(recovery::kReplayer, sequence, padded.span(), Verdict::kExamine);
   }
 
@@ -135,10 +127,8 @@ class Channel {
 
  private:
   using Verdict = recovery::Sequencer::Verdict;
-  using Step = recovery::LoopPosition::Step;
 
   static constexpr int64_t kChunkLife = 5'000'000'000;
-  static constexpr int64_t kLoopChunkLife = 1'000'000'000;
   // So many messages in a row that don't fit, in a silence, mean that our numbering is the wrong
   // one.
   static constexpr uint32_t kAdriftAfter = 64;
@@ -146,22 +136,22 @@ class Channel {
   // A heartbeat may be this fraction of the limit late. In 2013 they came every 30.006 s.
   static constexpr int64_t kLateHeartbeat = 30;
 
-  struct Loop {
-    explicit Loop(recovery::ChunkLimits limits) : chunks(limits, kLoopChunkLife, false) {}
-    recovery::Reassembler chunks;
-    recovery::LoopPosition position;
-    bool wrapped = false;  // the next message is a loop's first
-    int64_t began = 0;
-  };
-
   void begin(int64_t now) { log_.context = {now, keeper.applied, number_, 0}; }
 
-  [[gnu::noinline]] void receive_chunk(recovery::Origin feed, const sources::Frame& frame) {
-    if (const auto whole =
-            intake_.join(chunks_, sequencer.chunk_key(feed, frame.sequence), frame)) {
-      receive_message(feed, frame.sequence, whole->span(), Verdict::kExamine);
+  [[gnu::always_inline]] void receive_piece(recovery::Origin feed, const support::Piece& piece) {
+    if (sites_.watches(feed)) [[unlikely]]
+      return watch(feed, piece);
+    if (piece.count != 1) [[unlikely]]
+      return receive_chunk(feed, piece);
+    const auto verdict = sequencer.route(feed, piece.number, intake_.datagram->time);
+    if (verdict != Verdict::kRepeat) receive_message(feed, piece.number, piece.bytes, verdict);
+  }
+
+  [[gnu::noinline]] void receive_chunk(recovery::Origin feed, const support::Piece& piece) {
+    if (const auto whole = intake_.join(chunks_, sequencer.chunk_key(feed, piece.number), piece)) {
+      receive_message(feed, piece.number, whole->span(), Verdict::kExamine);
     } else {
-      sequencer.sight(feed, frame.sequence, intake_.datagram->time, false);
+      sequencer.sight(feed, piece.number, intake_.datagram->time, false);
     }
   }
 
@@ -172,30 +162,29 @@ class Channel {
   }
 
   // A frame of a feed whose numbering is not followed, or not yet.
-  [[gnu::noinline]] void watch(recovery::Origin feed, const sources::Frame& frame) {
+  [[gnu::noinline]] void watch(recovery::Origin feed, const support::Piece& piece) {
     flush();
-    const books::Message* message = frame.chunk_count == 1 ? intake_.decode(frame.body) : nullptr;
+    const books::Message* message = piece.count == 1 ? intake_.decode(piece.bytes) : nullptr;
     if (message == nullptr) return;
-    switch (sites_.hear(feed, {frame.sequence, message->time}, keeper.silent())) {
+    switch (sites_.hear(feed, {piece.number, message->time}, keeper.silent())) {
       case recovery::Sites::Verdict::kDrop:
         return;
       case recovery::Sites::Verdict::kRejoin:
         sequencer.forget_feed(feed);
         return tell(Notice::Kind::kSitesAgree, 1, feed);
       case recovery::Sites::Verdict::kResume:
-        return resume(feed, frame.sequence, *message, frame.body);
+        return resume(feed, piece.number, *message);
     }
   }
 
-  void resume(recovery::Origin feed, uint32_t number, const books::Message& message,
-              sources::Bytes bytes) {
+  void resume(recovery::Origin feed, uint32_t number, const books::Message& message) {
     books::MessageHeader header = message;
     header.sequence = number;
     sequencer.resume_at(feed, header);
     chunks_.clear();
     tell(Notice::Kind::kSitesDiffer, ++splits_, sites_.dropped());
     restart(message.time, before_next());
-    apply(feed, message, bytes, intake_.datagram->time);
+    apply(feed, message, intake_.datagram->time);
   }
 
   // The message shows that the feeds number differently, or that a reset has gone by unseen.
@@ -209,7 +198,7 @@ class Channel {
     if (verdict == Verdict::kGoesOn && sequencer.reset_is_pending()) {
       sites_.follow(origin);
       if (sites_.hear(origin, mark, false) == recovery::Sites::Verdict::kResume) {
-        resume(origin, number, intake_.read(bytes), bytes);
+        resume(origin, number, intake_.read(bytes));
       }
       return;
     }
@@ -226,7 +215,7 @@ class Channel {
 
   void receive_message(recovery::Origin origin, uint32_t sequence, sources::Bytes bytes,
                        Verdict verdict) {
-    const books::Message* message = intake_.decode(bytes);
+    books::Message* message = intake_.decode(bytes);
     if (message == nullptr) [[unlikely]]
       return miss(origin, sequence);
     // A Sequence Reset is known by its type, whatever its tag 34 says.
@@ -258,7 +247,7 @@ class Channel {
         sequencer.cast_adrift();
       }
     }
-    if (verdict == Verdict::kNext) apply(origin, *message, bytes, intake_.datagram->time);
+    if (verdict == Verdict::kNext) apply(origin, *message, intake_.datagram->time);
     if (sequencer.waiting()) [[unlikely]] {
       drain();
       while (sequencer.overfull()) {
@@ -269,13 +258,15 @@ class Channel {
 
   // A message is applied only after the next one is decoded, or at the end of the batch. By then
   // its orders have come from memory into the cache.
-  void defer(recovery::Origin origin, const books::Message& message) {
+  void defer(recovery::Origin origin, books::Message& message) {
     for (const books::Entry& entry : message.entries) {
       keeper.prefetch(entry);
     }
     flush();
     const int64_t time = sequencer.advance(origin, message, intake_.datagram->time);
-    reader_.trade_with(deferred_);
+    static_cast<books::MessageHeader&>(deferred_) = message;
+    deferred_.entries.swap(message.entries);
+    deferred_.details.swap(message.details);
     deferred_.time = time;
     deferred_at_ = intake_.datagram->time;
   }
@@ -283,8 +274,8 @@ class Channel {
   [[gnu::noinline]] void drain() {
     const int64_t now = log_.context.ts_recv;
     while (const auto held = sequencer.take_ready()) {
-      const fast::PaddedBytes padded(held->bytes);
-      apply(held->origin, intake_.read(padded.span()), padded.span(), held->received);
+      const support::PaddedBytes padded(held->bytes);
+      apply(held->origin, intake_.read(padded.span()), held->received);
       last_progress_ = std::max(last_progress_, now);
     }
     begin(now);
@@ -345,8 +336,7 @@ class Channel {
     lose(books::Staleness::kSequenceReset, time, floor);
   }
 
-  void apply(recovery::Origin origin, const books::Message& message, sources::Bytes bytes,
-             int64_t received) {
+  void apply(recovery::Origin origin, const books::Message& message, int64_t received) {
     log_.context.ts_recv = received;
     if (!started_ || keeper.silent()) [[unlikely]]
       wake(message);
@@ -357,12 +347,11 @@ class Channel {
     }
     const uint32_t number = sequencer.next_number();
     const int64_t time = sequencer.advance(origin, message, received);
-    take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, time, bytes,
-         received);
+    take(number, origin == recovery::kReplayer ? books::kFlagReplayed : 0, message, time, received);
   }
 
   [[gnu::noinline]] void take(uint32_t number, uint8_t flags, const books::Message& message,
-                              int64_t time, sources::Bytes bytes, int64_t received) {
+                              int64_t time, int64_t received) {
     log_.context = {received, number, number_, flags};
     keeper.applied = number;
     if (time < std::exchange(keeper.time, time) - recovery::kWild) [[unlikely]]
@@ -378,7 +367,7 @@ class Channel {
         }
       }
     } else {
-      apply_other(message, bytes);
+      apply_other(message);
     }
     if (keeper.rpt_seq_broke) [[unlikely]]
       suspect_restart(flags);
@@ -452,7 +441,7 @@ class Channel {
     listings_.refresh(keeper.time);
   }
 
-  [[gnu::noinline]] void apply_other(const books::Message& message, sources::Bytes bytes) {
+  [[gnu::noinline]] void apply_other(const books::Message& message) {
     switch (message.type) {
       case books::MessageType::kHeartbeat:
         return;
@@ -464,7 +453,7 @@ class Channel {
         return restart(keeper.time, before_next());
       case books::MessageType::kSecurityList:
         return renames.watch(message, keeper.roster, log_,
-                             [&] { listings_.from_increment(message, bytes); });
+                             [&] { listings_.from_increment(message); });
       case books::MessageType::kStatus: {
         const books::Entry& status = message.entries.front();
         if (status.security_id != 0) return keeper.apply(status, message.details);
@@ -472,8 +461,14 @@ class Channel {
       }
       case books::MessageType::kNews:
         log_.add(books::Action::kNews, 0, message.time);
-        return notices_.add(
-            {Notice::Kind::kNews, index_, message.time, 0, 0, 0, 0, {bytes.begin(), bytes.end()}});
+        return notices_.add({Notice::Kind::kNews,
+                             index_,
+                             message.time,
+                             0,
+                             0,
+                             0,
+                             0,
+                             {message.bytes.begin(), message.bytes.end()}});
       default:
         ++counters.unknown_messages;
         log_.add(books::Action::kUnknown, 0, message.time).kind = static_cast<char>(message.type);
@@ -487,45 +482,22 @@ class Channel {
     ++(is_snapshot ? counters.snapshot_datagrams : counters.definition_datagrams);
     Loop& loop = loops_[is_snapshot * 2 + feed];
     const bool in_step = started_ && sequencer.in_step();
-    if (in_step && !is_snapshot && !needs_definitions()) {
-      loop.chunks.clear();
-      loop.position = {};
-      loop.wrapped = false;
-      loop.began = 0;
-      return;
-    }
-    if (!intake_.is_framed()) return;
-    sources::for_each_frame(datagram.payload, [&](const sources::Frame& frame) {
-      const Step step = loop.position.move_to(frame.sequence, frame.chunk, datagram.time);
-      if (step != Step::kOnward) loop.chunks.clear();
-      loop.wrapped |= frame.sequence == 1 || step == Step::kWrapped;
-      if (frame.chunk_count == 1) return loop_message(loop, feed, frame.body);
-      if (const auto whole = intake_.join(loop.chunks, frame.sequence, frame)) {
-        loop_message(loop, feed, whole->span());
+    if (in_step && !is_snapshot && !needs_definitions()) return loop.leave();
+    loop.receive(intake_, [&](const books::Message& message) {
+      const books::ScopedFlag flag(log_, books::kFlagSnapshot);
+      if (message.type == books::MessageType::kSnapshot) {
+        snapshots_.two_numberings = sites_.split();
+        if (sites_.fits(message)) snapshots_.receive(feed, message, datagram.time);
+      } else if (message.type == books::MessageType::kSecurityList) {
+        renames.watch(message, keeper.roster, log_,
+                      [&] { listings_.from_loop(feed, message, loop.began()); });
+      } else {
+        ++counters.unknown_messages;
       }
     });
     tell_of_refusals();
     tell_of_findings();
     log_.end_message();
-  }
-
-  void loop_message(Loop& loop, recovery::Origin feed, sources::Bytes bytes) {
-    const books::Message* message = intake_.decode(bytes);
-    if (message == nullptr) return;
-    if (std::exchange(loop.wrapped, false)) loop.began = message->time;
-    const books::ScopedFlag flag(log_, books::kFlagSnapshot);
-    if (message->type == books::MessageType::kSnapshot) {
-      snapshots_.two_numberings = sites_.split();
-      if (sites_.fits(*message)) snapshots_.receive(feed, *message, intake_.datagram->time);
-    } else if (message->type == books::MessageType::kSecurityList) {
-      renames.watch(*message, keeper.roster, log_,
-                    [&] { listings_.from_loop(feed, *message, bytes, loop.began); });
-    } else if (message->type == books::MessageType::kSequenceReset) {
-      loop.chunks.clear();
-      loop.wrapped = true;
-    } else if (message->type != books::MessageType::kHeartbeat) {
-      ++counters.unknown_messages;
-    }
   }
 
   uint32_t index_;
@@ -539,7 +511,6 @@ class Channel {
   int64_t last_progress_ = 0;
   uint64_t refusals_told_ = 0;
   uint32_t misplaced_ = 0;
-  MessageReader& reader_;
   books::EventLog& log_;
   Notices& notices_;
   Intake intake_;

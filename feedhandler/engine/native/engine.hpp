@@ -55,8 +55,7 @@ class Engine {
   enum class Stop : uint8_t { kInput, kAttention, kEvents, kUntil };
 
   // A gap younger than `patience` is not worth Python's attention: it may be only reordering.
-  Engine(std::shared_ptr<fast::Decoder> decoder, int64_t patience)
-      : reader_(std::move(decoder)), patience_(patience) {}
+  explicit Engine(int64_t patience) : patience_(patience) {}
 
   // Held by whoever uses the engine while another thread may.
   std::mutex mutex;
@@ -69,8 +68,9 @@ class Engine {
 
   const std::deque<Channel>& channels() const { return channels_; }
 
-  void add_channel(const ChannelOptions& options) {
-    channels_.emplace_back(static_cast<uint32_t>(channels_.size()), options, reader_, log, notices);
+  void add_channel(const ChannelOptions& options, std::shared_ptr<support::Reader> reader) {
+    channels_.emplace_back(static_cast<uint32_t>(channels_.size()), options, std::move(reader), log,
+                           notices);
     reported_.emplace_back();
   }
 
@@ -275,7 +275,6 @@ class Engine {
     return false;
   }
 
-  MessageReader reader_;
   int64_t patience_;
   std::deque<Channel> channels_;
   Channel* current_ = nullptr;  // the only one that may have a message deferred

@@ -1,14 +1,14 @@
-// Turns a channel's frames into messages. What it can't is counted, reported, and so lost.
+// Turns a channel's datagrams into messages. What it can't is counted, reported, and so lost.
 #pragma once
 
-#include "feedhandler/engine/native/message_reader.hpp"
+#include <memory>
+
 #include "feedhandler/engine/native/notices.hpp"
 #include "feedhandler/sources/native/datagram.hpp"
+#include "feedhandler/support/native/reader.hpp"
 #include "recovery/native/reassembler.hpp"
 
 namespace engine {
-
-static_assert(sources::kPadding >= fast::kPadding);
 
 struct ChannelCounters {
   uint64_t messages = 0;
@@ -24,51 +24,50 @@ struct ChannelCounters {
 
 class Intake {
  public:
-  Intake(uint32_t channel, size_t message_bytes, MessageReader& reader, Notices& notices,
-         ChannelCounters& counters)
+  Intake(uint32_t channel, size_t message_bytes, std::shared_ptr<support::Reader> reader,
+         Notices& notices, ChannelCounters& counters)
       : channel_(channel),
         message_bytes_(message_bytes),
-        reader_(reader),
+        reader_(std::move(reader)),
         notices_(notices),
         counters_(counters) {}
 
   const sources::Datagram* datagram = nullptr;  // the one being received
 
-  // False if the datagram is not made of whole frames.
-  [[gnu::always_inline]] bool is_framed() {
-    const char* fault = sources::framing_fault(datagram->payload);
-    if (fault != nullptr) [[unlikely]]
-      malformed(fault);
-    return fault == nullptr;
+  [[gnu::always_inline]] support::Cut cut() {
+    const support::Cut cut = reader_->cut(datagram->payload);
+    if (cut.fault != nullptr) [[unlikely]]
+      malformed(cut.fault);
+    return cut;
   }
 
   // Null if the message is bad.
-  [[gnu::always_inline]] const books::Message* decode(sources::Bytes bytes) {
+  [[gnu::always_inline]] books::Message* decode(sources::Bytes bytes) {
     try {
       if (bytes.size() > message_bytes_) [[unlikely]]
-        fast::fail(kTooLarge);
+        support::fail(kTooLarge);
       return &read(bytes);
-    } catch (const fast::UnknownTemplate& error) {
+    } catch (const support::UnknownTemplate& error) {
       tell(Notice::Kind::kUnknownTemplate, ++counters_.unknown_templates, error.id, {});
-    } catch (const fast::Malformed& error) {
+    } catch (const support::Malformed& error) {
       malformed(error.what());
     }
     return nullptr;
   }
 
   // For a message that has been decoded before.
-  [[gnu::noinline]] const books::Message& read(sources::Bytes bytes) { return reader_.read(bytes); }
+  books::Message& read(sources::Bytes bytes) { return reader_->read(bytes); }
 
   // The whole message, if this chunk completes it.
-  std::optional<fast::PaddedBytes> join(recovery::Reassembler& chunks, uint64_t key,
-                                        const sources::Frame& frame) {
+  std::optional<support::PaddedBytes> join(recovery::Reassembler& chunks, uint64_t key,
+                                           const support::Piece& piece) {
     using Joined = recovery::Reassembler::Result;
     std::vector<uint8_t> whole;
-    const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
+    const recovery::Chunk chunk{piece.count, piece.chunk, piece.bytes};
     const Joined joined = chunks.add(key, chunk, datagram->time, whole);
     if (joined == Joined::kTooLarge) malformed(kTooLarge);
     if (joined != Joined::kWhole) return {};
-    return fast::PaddedBytes(whole);
+    return support::PaddedBytes(whole);
   }
 
   [[gnu::noinline]] void malformed(const char* why) {
@@ -87,7 +86,7 @@ class Intake {
 
   uint32_t channel_;
   size_t message_bytes_;
-  MessageReader& reader_;
+  std::shared_ptr<support::Reader> reader_;
   Notices& notices_;
   ChannelCounters& counters_;
 };

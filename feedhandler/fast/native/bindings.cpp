@@ -3,8 +3,8 @@
 #include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/string.h>
 
-#include "feedhandler/fast/native/decoder.hpp"
-#include "feedhandler/native/module.hpp"
+#include "books/native/binding.hpp"
+#include "feedhandler/fast/native/message_reader.hpp"
 
 namespace fast {
 namespace {
@@ -53,19 +53,38 @@ Field* add_field(Program& program, uint32_t tag, std::string label, int type, in
   return program.add_field(std::move(field), key);
 }
 
+// Decodes every frame and does nothing else, for benchmarks. Returns the sum of tag 34.
+uint64_t decode_only(Decoder& decoder, const nb::bytes& padded_frames, size_t size) {
+  struct Sum {
+    std::vector<const Step*> sequence_of_block;
+    uint64_t total = 0;
+    void element(const Step&, const Block&) {}
+    void fields(const Block& block, uint64_t present) {
+      const Step* step = sequence_of_block[block.index];
+      if (step != nullptr && (present >> (step - block.steps.data()) & 1))
+        total += step->value.number;
+    }
+  } sum;
+  for (const Block* block : decoder.program().blocks()) {
+    const auto step = std::ranges::find_if(
+        block->steps, [](const Step& one) { return one.field && one.field->tag == 34; });
+    sum.sequence_of_block.push_back(step == block->steps.end() ? nullptr : &*step);
+  }
+  if (padded_frames.size() < size + kPadding) throw nb::value_error("padding is missing");
+  const char* fault =
+      for_each_frame(span_of(padded_frames).first(size),
+                     [&](const support::Piece& frame) { decoder.decode_whole(frame.bytes, sum); });
+  if (fault != nullptr) fail(fault);
+  return sum.total;
+}
+
 }  // namespace
 
 void bind(nb::module_& module) {
   using namespace nb::literals;
-  nb::exception<Malformed>(module, "Malformed");
-  static nb::handle unknown = nb::exception<UnknownTemplate>(module, "UnknownTemplate");
-  nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
-    try {
-      std::rethrow_exception(thrown);
-    } catch (const UnknownTemplate& error) {
-      PyErr_SetObject(unknown.ptr(), nb::int_(error.id).ptr());
-    }
-  });
+  module.def("decode_only", &decode_only);
+  nb::class_<MessageReader, support::Reader>(module, "FastReader")
+      .def(nb::init<std::shared_ptr<Decoder>>());
 
   nb::class_<Field>(module, "Field");
   nb::class_<Segment>(module, "Segment")
@@ -93,13 +112,13 @@ void bind(nb::module_& module) {
       .def("decode_whole",
            [](Decoder& decoder, const nb::bytes& data) {
              PythonSink sink;
-             decoder.decode_whole(PaddedBytes(span_of(data)).span(), sink);
+             decoder.decode_whole(support::PaddedBytes(span_of(data)).span(), sink);
              return sink.items;
            })
       .def("decode_next", [](Decoder& decoder, const nb::bytes& data, bool reset) {
         if (reset) decoder.reset();
         PythonSink sink;
-        const size_t length = decoder.decode(PaddedBytes(span_of(data)).span(), sink);
+        const size_t length = decoder.decode(support::PaddedBytes(span_of(data)).span(), sink);
         return nb::make_tuple(sink.items, length);
       });
 }

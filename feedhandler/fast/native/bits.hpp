@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "feedhandler/support/native/bytes.hpp"
+
 #if defined(__x86_64__)
 #include <emmintrin.h>
 #endif
@@ -13,8 +15,8 @@ namespace fast {
 
 static_assert(std::endian::native == std::endian::little, "wide loads assume little-endian");
 
-// Every buffer that is decoded has this many readable bytes after its end.
-inline constexpr size_t kPadding = 64;
+using support::kPadding;
+
 inline constexpr uint64_t kStopBits = 0x8080808080808080;
 
 inline uint64_t load_word(const uint8_t* at) {

@@ -234,20 +234,4 @@ class Decoder {
   uint64_t elements_left_ = 0;
 };
 
-// A copy of some bytes that the decoder can safely read.
-class PaddedBytes {
- public:
-  PaddedBytes() : bytes_(kPadding) {}
-  explicit PaddedBytes(std::span<const uint8_t> bytes) {
-    bytes_.reserve(bytes.size() + kPadding);
-    bytes_.assign(bytes.begin(), bytes.end());
-    bytes_.resize(bytes.size() + kPadding);
-  }
-
-  std::span<const uint8_t> span() const { return {bytes_.data(), bytes_.size() - kPadding}; }
-
- private:
-  std::vector<uint8_t> bytes_;
-};
-
 }  // namespace fast

@@ -2,24 +2,17 @@
 // A read may pass the end of the message by less than kPadding; the caller checks afterwards.
 #pragma once
 
-#include <stdexcept>
 #include <string>
 
 #include "feedhandler/fast/native/bits.hpp"
+#include "feedhandler/support/native/reader.hpp"
 
 namespace fast {
 
-struct Malformed : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
+using support::fail;
+using support::Malformed;
+using support::UnknownTemplate;
 
-struct UnknownTemplate : Malformed {
-  explicit UnknownTemplate(uint32_t unknown)
-      : Malformed("template " + std::to_string(unknown) + " is unknown"), id(unknown) {}
-  uint32_t id;
-};
-
-[[noreturn, gnu::cold, gnu::noinline]] inline void fail(const char* why) { throw Malformed(why); }
 [[noreturn, gnu::cold]] inline void fail_short() { fail("the message ends in mid-field"); }
 
 // Wide enough for any integer on the wire, and for its sum with any other.

@@ -1,101 +1,17 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
 
-#include <unordered_map>
-
-#include "feedhandler/native/module.hpp"
+#include "books/native/binding.hpp"
 #include "feedhandler/sources/native/capture.hpp"
+#include "feedhandler/sources/native/hours.hpp"
 #include "feedhandler/sources/native/receiver.hpp"
+#include "feedhandler/sources/native/splitter.hpp"
 #include "feedhandler/sources/native/survey.hpp"
-#include "recovery/native/reassembler.hpp"
 
 namespace sources {
 namespace {
-
-// Every whole message of a capture, in file order, with no channel file to say what is what.
-class Splitter {
- public:
-  // In `mixed` traffic a destination is B3's once it has had a well-framed datagram. Faults before
-  // that are held back, and those of any other destination are never told.
-  explicit Splitter(bool mixed) : mixed_(mixed) {}
-
-  // Rows of ((file, packet), message, fault), until the capture ends, needs input or has a note.
-  nb::list split(Capture& capture) {
-    nb::list rows;
-    for (; const Datagram* datagram = capture.peek(); capture.pop()) {
-      const auto add = [&](nb::object message, nb::object fault) {
-        rows.append(
-            nb::make_tuple(nb::make_tuple(datagram->file, datagram->packet), message, fault));
-      };
-      if (const char* fault = framing_fault(datagram->payload)) {
-        if (!hold_back(*datagram, fault)) add(nb::none(), nb::str(fault));
-        continue;
-      }
-      if (mixed_) recognise(*datagram, rows);
-      if (streams_.size() > kMostStreams) streams_.clear();
-      Stream& stream = streams_[datagram->address()];
-      for_each_frame(datagram->payload, [&](const Frame& frame) {
-        const auto step = stream.position.move_to(frame.sequence, frame.chunk, datagram->time);
-        if (step == recovery::LoopPosition::Step::kWrapped) stream.chunks.clear();
-        if (frame.chunk_count == 1) return add(bytes_of(frame.body), nb::none());
-        const recovery::Chunk chunk{frame.chunk_count, frame.chunk, frame.body};
-        const auto result = stream.chunks.add(frame.sequence, chunk, datagram->time, whole_);
-        if (result == recovery::Reassembler::Result::kWhole) add(bytes_of(whole_), nb::none());
-        if (result == recovery::Reassembler::Result::kTooLarge) {
-          add(nb::none(), nb::str("a message is larger than the limit"));
-        }
-      });
-    }
-    return rows;
-  }
-
- private:
-  static constexpr int64_t kChunkLife = 1'000'000'000;
-  static constexpr size_t kMostStreams = 1024;
-  static constexpr size_t kMostHeld = 100;
-
-  struct Stream {
-    Stream() : chunks({}, kChunkLife, false) {}
-    recovery::Reassembler chunks;
-    recovery::LoopPosition position;
-  };
-
-  struct HeldFault {
-    uint32_t file;
-    uint64_t packet;
-    const char* fault;
-  };
-
-  struct Destination {
-    bool is_b3 = false;
-    std::vector<HeldFault> held;
-  };
-
-  bool hold_back(const Datagram& datagram, const char* fault) {
-    if (!mixed_ || (datagram.group == 0 && datagram.port == 0)) return false;
-    Destination* destination = destinations_.at(datagram.address());
-    if (destination == nullptr) return !streams_.contains(datagram.address());
-    if (destination->is_b3) return false;
-    if (destination->held.size() < kMostHeld) {
-      destination->held.push_back({datagram.file, datagram.packet, fault});
-    }
-    return true;
-  }
-
-  void recognise(const Datagram& datagram, nb::list& rows) {
-    Destination* destination = destinations_.at(datagram.address());
-    if (destination == nullptr || std::exchange(destination->is_b3, true)) return;
-    for (const auto& [file, packet, fault] : std::exchange(destination->held, {})) {
-      rows.append(nb::make_tuple(nb::make_tuple(file, packet), nb::none(), fault));
-    }
-  }
-
-  bool mixed_;
-  Destinations<Destination> destinations_;
-  std::unordered_map<uint64_t, Stream> streams_;
-  std::vector<uint8_t> whole_;
-};
 
 nb::list destinations_of(const Capture& capture) {
   nb::list rows;
@@ -145,6 +61,14 @@ nb::list finish_survey(Survey& survey, const Capture& capture) {
                                std::min(seen.whole.first_time, seen.cut.first_time),
                                std::max(seen.whole.last_time, seen.cut.last_time), samples));
   });
+  return rows;
+}
+
+nb::list rows_of(const Hours& self) {
+  nb::list rows;
+  for (const auto& [number, hour] : self.hours) {
+    rows.append(nb::make_tuple(hour.first, hour.last, hour.datagrams, hour.latenesses));
+  }
   return rows;
 }
 
@@ -201,6 +125,11 @@ void bind(nb::module_& module) {
       .def(nb::init<>())
       .def("read", &Survey::read)
       .def("finish", &finish_survey);
+
+  nb::class_<Hours>(module, "Hours")
+      .def(nb::init<>())
+      .def("read", &Hours::read)
+      .def("rows", &rows_of);
 
   nb::class_<Receiver>(module, "Receiver").def(nb::init<>()).def("add", &Receiver::add);
 }

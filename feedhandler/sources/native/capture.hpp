@@ -158,9 +158,10 @@ class CaptureReader {
   }
 
   bool read_frame() {
-    if (unread() < Frame::kHeaderSize || unread() < Frame(at()).size()) return false;
+    if (unread() < fast::kFrameHeader || unread() < fast::size_of(fast::frame_at(at())))
+      return false;
     ++datagram_.packet;
-    datagram_.payload = {at(), Frame(at()).size()};
+    datagram_.payload = {at(), fast::size_of(fast::frame_at(at()))};
     begin_ += datagram_.payload.size();
     return ready_ = true;
   }

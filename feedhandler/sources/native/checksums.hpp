@@ -7,6 +7,7 @@
 #include <unordered_map>
 
 #include "feedhandler/sources/native/datagram.hpp"
+#include "feedhandler/sources/native/recognition.hpp"
 
 namespace sources {
 
@@ -89,7 +90,7 @@ class SumJudge {
     }
     kind = Kind::kDoubted;
     // That is weak evidence, and not worth a warning for what is not B3's.
-    return others.sound > others.wrong && framing_fault(datagram.payload) == nullptr;
+    return others.sound > others.wrong && looks_like_b3(datagram.payload);
   }
 
  private:

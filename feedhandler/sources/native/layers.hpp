@@ -7,6 +7,7 @@
 #include "feedhandler/sources/native/containers.hpp"
 #include "feedhandler/sources/native/fragments.hpp"
 #include "feedhandler/sources/native/headers.hpp"
+#include "feedhandler/sources/native/recognition.hpp"
 
 namespace sources {
 
@@ -312,7 +313,7 @@ class Unwrapper {
     const uint16_t to = big16(&bytes[2]);
     const Bytes payload = bytes.first(std::min(size, bytes.size())).subspan(kUdpHeader);
     // A feed may use a tunnel's port, and a tunnel may be sent to a group.
-    if (port::is_tunnel(to) && framing_fault(payload) != nullptr) {
+    if (port::is_tunnel(to) && !looks_like_b3(payload)) {
       if (const auto found = tunnelled(to, payload)) return *found;
     }
     if (over == nullptr) return Found::kOther;

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "feedhandler/sources/native/capture_clock.hpp"
-#include "feedhandler/sources/native/sending_time.hpp"
+#include "feedhandler/sources/native/recognition.hpp"
 
 namespace sources {
 

@@ -11,13 +11,13 @@ import zstandard
 
 from feedhandler import _core
 from feedhandler.engine.replay import replay
-from feedhandler.errors import FeedHandlerError
 from feedhandler.sources.capture import Capture
+from feedhandler.support.errors import FeedHandlerError
 from tests.fuzz import capture_forms, edges, market
 
-TRACED = ("feedhandler.sources", "feedhandler.recording")
+TRACED = ("feedhandler.sources", "feedhandler.engine.recording")
 
-_RECORDING = Path(__file__).parents[2] / "recording" / "recording-v1.pcap.zst"
+_RECORDING = Path(__file__).parents[2] / "engine" / "recording" / "recording-v1.pcap.zst"
 
 
 def seeds():

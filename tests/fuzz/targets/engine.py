@@ -11,12 +11,12 @@ import numpy as np
 
 from feedhandler import _core
 from feedhandler.engine.views import book_from
-from feedhandler.simulator.framing import HEADER
+from feedhandler.fast.framing import HEADER
 from feedhandler.simulator.options import START_NS
 from recovery.replay_model import Replayed
 from tests.fuzz import edges, market, steps
 
-TRACED = ("recovery.machine", "feedhandler.engine.definitions", "books.statistics")
+TRACED = ("recovery.machine", "feedhandler.fast.definitions", "books.statistics")
 
 _SETUPS = list(product((market.OWN_TEMPLATES, *market.b3_templates()), market.CONFIG.channels))
 _CONNECTIONS = 4

@@ -10,10 +10,10 @@ from random import Random
 from unittest.mock import patch
 
 from feedhandler import _core
-from feedhandler.errors import ConfigError, DataError
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tables import build_decoder
+from feedhandler.support.errors import ConfigError, DataError
 from tests.fuzz import edges, every_operator, market
 
 TRACED = ()

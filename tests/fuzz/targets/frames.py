@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from feedhandler import _core
-from feedhandler.outputs.pcap import FILE_HEADER, RECORD_HEADER, udp_headers
-from feedhandler.simulator.framing import HEADER
+from feedhandler.fast.framing import HEADER
 from feedhandler.sources.capture import Capture
+from feedhandler.sources.pcap import FILE_HEADER, RECORD_HEADER, udp_headers
 from tests.fuzz import edges, market, steps
 
 TRACED = ()

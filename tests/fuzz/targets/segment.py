@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 from unittest.mock import patch
 
-from feedhandler.errors import DataError
-from feedhandler.outputs.reader import MissedEventsWarning
-from feedhandler.outputs.shm import ShmWriter
-from feedhandler.shared_feed import SharedFeed
+from feedhandler.live.event_reader import MissedEventsWarning
+from feedhandler.live.shared_feed import SharedFeed
+from feedhandler.shm import ShmWriter
+from feedhandler.support.errors import DataError
 from tests.fuzz import edges, market
 
-TRACED = ("books", "feedhandler.shared_feed", "feedhandler.outputs.shm.layout")
+TRACED = ("books", "feedhandler.live.shared_feed", "feedhandler.shm.layout")
 
 
 def seeds():

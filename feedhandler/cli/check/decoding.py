@@ -1,0 +1,61 @@
+"""Tries the templates on a sample of one stream's datagrams."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from feedhandler import _core
+from feedhandler.config import Connection
+from feedhandler.sources.capture import Capture
+from feedhandler.sources.pcap import PcapWriter
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """Messages that decoded, those of each unknown template id, and those with each fault."""
+
+    decoded: int = 0
+    unknown_templates: dict[int, int] = field(default_factory=dict)
+    malformed: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> int:
+        return sum(self.unknown_templates.values()) + sum(self.malformed.values())
+
+
+def decode_sample(
+    decoder: _core.Decoder, connection: Connection, sample: Iterable[tuple[int, bytes]]
+) -> Decoding:
+    decoded = 0
+    unknown: Counter[int] = Counter()
+    malformed: Counter[str] = Counter()
+    for _, message, fault in _messages(connection, sample):
+        if message is None:
+            malformed[str(fault)] += 1
+            continue
+        try:
+            decoder.decode_whole(message)
+        except _core.UnknownTemplate as error:
+            unknown[error.args[0]] += 1
+        except _core.Malformed as error:
+            malformed[str(error)] += 1
+        else:
+            decoded += 1
+    return Decoding(decoded, dict(unknown), dict(malformed))
+
+
+def _messages(
+    connection: Connection, sample: Iterable[tuple[int, bytes]]
+) -> Iterator[tuple[object, bytes | None, str | None]]:
+    """By way of a capture, so that the core's own code splits frames and joins chunks."""
+    with tempfile.TemporaryDirectory(prefix="feedhandler-") as folder:
+        path = Path(folder, "sample.pcap")
+        with PcapWriter(path) as writer:
+            for time_ns, payload in sample:
+                writer.write(time_ns, connection.ip, connection.port, payload)
+        splitter = _core.Splitter()
+        with Capture([path]) as capture:
+            while capture.fill():
+                yield from splitter.split(capture.core)

@@ -1,0 +1,1 @@
+"""A feed inside a Python program: ``connect`` and ``attach``."""

@@ -1,1 +1,0 @@
-"""Charts, the live ladder and the sample day."""

@@ -1,5 +1,0 @@
-"""Books and events in shared memory. docs/shared-memory.md has the layout and the protocol."""
-
-from feedhandler.outputs.shm.writer import ShmWriter
-
-__all__ = ["ShmWriter"]

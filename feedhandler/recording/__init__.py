@@ -1,5 +1,0 @@
-"""Recordings: all that a live engine was given, so that a replay gives the same events."""
-
-from feedhandler.recording.recorder import Recorder
-
-__all__ = ["Recorder"]

@@ -1,0 +1,185 @@
+"""One file of a table, written a little at a time, and read back."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
+from pathlib import Path
+from typing import Any
+
+from feedhandler.research.columns import Array
+from feedhandler.research.export.model import SCHEMA_VERSION, Options
+from feedhandler.support.errors import DataError
+from feedhandler.support.extras import require
+
+_ROW_GROUP_BYTES = 16 << 20
+# A spreadsheet skips leading blanks. A leading quote is doubled, so the change can be undone.
+_FORMULA = r"^([\t\r\n']|[\s\p{Z}]*[=+\-@＝＋－＠])"  # noqa: RUF001
+
+
+def storable(rows: Any) -> Any:
+    """An Arrow table with types that are the same in every file, whatever it holds.
+
+    Readers take ``channel`` from the folder's name, some as the number 51, and refuse a file with
+    a column of that name and another type. So the exact id is stored as ``channel_id``.
+    """
+    arrow = require("pyarrow")
+    return arrow.table(
+        {
+            "channel_id" if name == "channel" else name: (
+                column.cast(arrow.string()) if arrow.types.is_dictionary(column.type) else column
+            )
+            for name, column in zip(rows.column_names, rows.columns, strict=True)
+        }
+    )
+
+
+def column_names(path: Path, form: str) -> list[str]:
+    """Those of an exported file, or none if it can't be read."""
+    try:
+        if form != "csv":
+            return list(require("pyarrow.parquet").read_schema(str(path)).names)
+        with path.open(encoding="utf-8", newline="") as file:
+            return next(csv.reader(file), [])
+    except (OSError, ValueError, csv.Error):
+        return []
+
+
+class Writer:
+    def __init__(self, path: Path, table: str, schema: Any, options: Options) -> None:
+        self.path = path
+        self.rows = 0
+        self._held: list[Any] = []
+        self._held_bytes = 0
+        self._is_csv = options.format == "csv"
+        if self._is_csv:
+            header = _for_csv(schema.empty_table()).schema
+            self._file = require("pyarrow.csv").CSVWriter(str(path), header)
+        else:
+            metadata = {
+                "feedhandler.schema_version": str(SCHEMA_VERSION),
+                "feedhandler.table": table,
+                "feedhandler.prices": options.prices,
+                "pandas": _pandas_metadata(schema),
+            }
+            self._file = require("pyarrow.parquet").ParquetWriter(
+                str(path), schema.with_metadata(metadata), compression="zstd"
+            )
+
+    def write(self, rows: Any) -> None:
+        self.rows += len(rows)
+        self._held.append(rows)
+        self._held_bytes += rows.nbytes
+        if self._held_bytes >= _ROW_GROUP_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._held:
+            rows = require("pyarrow").concat_tables(self._held)
+            self._held, self._held_bytes = [], 0
+            self._file.write_table(_for_csv(rows) if self._is_csv else rows)
+
+    def close(self) -> None:
+        self.flush()
+        self._file.close()
+        _sync(self.path)
+
+
+def read_columns(path: Path, form: str, names: Sequence[str]) -> Any:
+    """Those of these columns that a written file has, as an Arrow table."""
+    arrow = require("pyarrow")
+    try:
+        if form == "parquet":
+            with require("pyarrow.parquet").ParquetFile(path) as file:
+                return file.read([name for name in names if name in file.schema_arrow.names])
+        found = [name for name in names if name in column_names(path, form)]
+        moment = arrow.timestamp("ns", "UTC")
+        types = {"ts_recv": moment, "ts_event": moment, "symbol": arrow.string()}
+        types |= {"stale": arrow.bool_(), "snapshot": arrow.bool_(), "bust": arrow.bool_()}
+        return _read_csv(path, {name: types.get(name, arrow.uint64()) for name in found})
+    except arrow.ArrowException as error:
+        raise DataError(f"{path} is damaged ({error}). Delete it and export again.") from None
+
+
+def write_columns(path: Path, batches: Iterator[dict[str, Array]]) -> None:
+    """A Parquet file of at least one batch."""
+    tables = map(require("pyarrow").table, batches)
+    first = next(tables)
+    with require("pyarrow.parquet").ParquetWriter(path, first.schema, compression="zstd") as file:
+        for table in chain([first], tables):
+            file.write_table(table)
+    _sync(path)
+
+
+def keep_rows(path: Path, form: str, kept: Array) -> None:
+    """Writes a file again, with only these of its rows."""
+    shorter = path.with_suffix(".shorter.tmp")
+    if form == "parquet":
+        parquet = require("pyarrow.parquet")
+        with (
+            parquet.ParquetFile(path) as file,
+            parquet.ParquetWriter(shorter, file.schema_arrow, compression="zstd") as writer,
+        ):
+            for group in map(file.read_row_group, range(file.num_row_groups)):
+                writer.write_table(group.filter(kept[: len(group)]))
+                kept = kept[len(group) :]
+    else:
+        with path.open("rb") as source, shorter.open("wb") as target:
+            target.writelines(compress(_records(source), chain([True], kept)))
+    _sync(shorter)
+    shorter.replace(path)
+
+
+def _records(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """A line of CSV that ends within quotes goes on."""
+    record = b""
+    for line in lines:
+        record += line
+        if record.count(b'"') % 2 == 0:
+            yield record
+            record = b""
+
+
+def _read_csv(path: Path, types: dict[str, Any]) -> Any:
+    reader = require("pyarrow.csv")
+    return reader.read_csv(
+        path,
+        parse_options=reader.ParseOptions(newlines_in_values=True),
+        convert_options=reader.ConvertOptions(column_types=types, include_columns=list(types)),
+    )
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def _for_csv(rows: Any) -> Any:
+    arrow, compute = require("pyarrow"), require("pyarrow.compute")
+    columns = {}
+    for name, column in zip(rows.column_names, rows.columns, strict=True):
+        is_text = arrow.types.is_string(column.type)
+        columns[name] = (
+            compute.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
+            if is_text
+            else column
+        )
+    columns["schema_version"] = arrow.repeat(SCHEMA_VERSION, len(rows))
+    return arrow.table(columns)
+
+
+def _pandas_metadata(schema: Any) -> str:
+    """Without this, pandas reads integers with nulls as floats, which rounds large order ids."""
+    columns = [
+        {
+            "name": field.name,
+            "field_name": field.name,
+            "pandas_type": str(field.type),
+            "numpy_type": str(field.type).replace("uint", "UInt").replace("int", "Int"),
+            "metadata": None,
+        }
+        for field in schema
+        if require("pyarrow").types.is_integer(field.type)
+    ]
+    return json.dumps({"index_columns": [], "column_indexes": [], "columns": columns})

@@ -1,0 +1,1 @@
+"""The market as B3's streams tell it, and the network between."""

@@ -1,0 +1,1 @@
+"""What every part needs: errors, times, safe text, XML and extras."""

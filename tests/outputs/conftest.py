@@ -1,8 +1,0 @@
-import pytest
-
-from feedhandler.outputs.shm.files import FOLDER_VARIABLE
-
-
-@pytest.fixture(autouse=True)
-def segments_in_the_tests_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path))
