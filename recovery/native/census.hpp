@@ -52,7 +52,8 @@ class Census {
 
   void restore_if_absent(Tracked& tracked) {
     const bool absent = keeper_.absent_are_empty && tracked.latest_snapshot() < empty_as_of_;
-    if (absent && tracked.held_after <= empty_as_of_) keeper_.restore_empty(tracked);
+    const bool held = std::max(tracked.held_after, keeper_.backlog.floor()) <= empty_as_of_;
+    if (absent && held) keeper_.restore_empty(tracked);
   }
 
  private:

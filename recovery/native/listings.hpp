@@ -39,13 +39,19 @@ class Listings {
       const bool is_new = known == nullptr || known->delisted;
       Tracked* tracked = keeper_.obtain(listing.security_id);
       if (tracked == nullptr) return;
-      tracked->listing_time = message.time;
+      tracked->listing_time = keeper_.time;
       if (listing.action == 'D') return delist(*tracked, message.time);
       const bool was_defined = tracked->defined();
       const bool was_unfollowed = !tracked->active && !was_defined;
       if (listing.action == 'A' && (!was_defined || tracked->latest_snapshot() < 0)) {
         tracked->listed_at = message.sequence;
-        tracked->instrument.status.unannounced = tracked->instrument.status.state == 0;
+        books::Status& status = tracked->instrument.status;
+        // A loop that ran ahead has put it in its group too soon.
+        const bool too_soon = was_defined && tracked->changed_at == 0 && tracked->rpt_seq == 0;
+        if (too_soon && tracked->active && std::exchange(status.state, 0) != 0) {
+          tracked->instrument.report_status(message.time, log_);
+        }
+        status.unannounced = status.state == 0;
       }
       define(*tracked, listing, std::move(definition), message.time);
       if (!tracked->active) return;
@@ -165,6 +171,9 @@ class Listings {
     auto& all = keeper_.roster.all();
     const auto counted = [&](const Tracked& one) { return is_counted(one, feed); };
     if (std::ranges::count_if(all, counted) < count.size) return;
+    // The delisting of one that the loop lacks may be among the messages that are held.
+    const auto lacks = [](const Tracked& one) { return !one.defined() && !one.delisted; };
+    if (!snapshots_.in_step() && std::ranges::any_of(all, lacks)) return;
     keeper_.definitions_wanted = false;
     for (Tracked& tracked : all) {
       const bool in_a_loop = is_fresh(tracked, 0) || is_fresh(tracked, 1);

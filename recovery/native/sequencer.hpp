@@ -165,8 +165,8 @@ class Sequencer {
     // One that fills a hole has not been judged as the newest.
     if (std::abs(time - high_.time) > kLongAgo && std::abs(time - applied_.time) > kLongAgo)
         [[unlikely]] {
-      time = steady_.replace({header.sequence, header.time},
-                             applied_.time != 0 ? applied_.time : high_.time);
+      const int64_t near = applied_.time != 0 ? applied_.time : resume_time().value_or(high_.time);
+      time = steady_.replace({header.sequence, header.time}, near);
     }
     applied_ = {number_of(next_), time};
     timeline_.add(applied_);
@@ -199,6 +199,9 @@ class Sequencer {
 
   // The first and the count of the numbers that were dropped for being past the last reset's.
   std::pair<uint32_t, uint32_t> take_overrun() { return std::exchange(overrun_, {}); }
+
+  // A feed whose numbers go on, far ahead of those that the other bears out.
+  std::optional<Origin> take_apart() { return std::exchange(apart_, std::nullopt); }
 
   // The numbers so far were of another run.
   void forget_times() { timeline_.clear(); }
@@ -385,12 +388,13 @@ class Sequencer {
     return key - feeds_[origin].high - 1 < 2 && feeds_[other_than(origin)].high >= key;
   }
 
-  // The same feed goes on from the first message, at an earlier time that is nearer to ours.
+  // The same feed goes on from the first message, at a very different time that is nearer to ours.
   bool shows_first_time_wild(Origin origin, const books::MessageHeader& header, int64_t now) const {
     const bool is_second = eras_.newest() == 0 && high_.number == first_.number &&
                            feeds_[origin].high - first_.number <= 1 &&
                            header.sequence - first_.number - 1 < kNear;
-    return is_second && header.time < first_.time - kWild &&
+    return is_second &&
+           (header.time < first_.time - kWild || header.time > first_.time + kLongAgo) &&
            std::abs(header.time - now) < std::abs(first_.time - now);
   }
 
@@ -431,6 +435,9 @@ class Sequencer {
   }
 
   void drop_leap() {
+    const Origin origin = held_.at(key_of(eras_.newest(), high_.number)).origin;
+    if (origin != kReplayer && high_.number - feeds_leapt_[origin] - 1 < kNear) apart_ = origin;
+    feeds_leapt_[origin] = high_.number;
     drop(key_of(eras_.newest(), high_.number));
     doubted_until_ = high_.time + kWary;
     high_ = *std::exchange(before_leap_, std::nullopt);
@@ -593,6 +600,8 @@ class Sequencer {
   int64_t waiting_since_ = 0;
   std::optional<Suspect> suspect_;
   bool adrift_ = false;
+  std::array<uint32_t, 3> feeds_leapt_{};  // the last number of each that was dropped as a leap
+  std::optional<Origin> apart_;
   std::pair<uint32_t, uint32_t> overrun_;
   Timeline timeline_;
 };

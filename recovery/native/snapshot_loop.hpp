@@ -44,6 +44,8 @@ class SnapshotLoop {
 
   bool waiting() const { return !by_number_.empty() || !by_time_.empty() || census_.pending(); }
 
+  bool in_step() const { return sequencer_.in_step(); }
+
   // Call between incremental messages.
   void catch_up() {
     started_ = true;

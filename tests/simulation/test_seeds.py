@@ -8,6 +8,10 @@ from tests.simulation.day import Day
 from tests.simulation.referee import Broken
 
 SEEDS = 250
+HARD_SEEDS = (
+    *(731, 1777, 2045, 3176, 4090, 4256, 4671, 4778, 5219, 5289, 5326, 5981, 8910, 10446, 14412),
+    *(15809, 102603, 104035, 104170, 105151, 106566, 107599),
+)
 COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved", "checked")
 
 
@@ -26,6 +30,11 @@ def test_no_seed_breaks_the_promise():
     # The schedules must keep reaching every kind of recovery, with valid books to check.
     assert all(seen[name] > 30 for name in COUNTERS), seen
     assert seen["checks"] > 30 * SEEDS
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_nor_does_a_day_on_which_several_rare_faults_meet(seed):
+    assert Day(seed).run().checks
 
 
 def test_a_seed_repeats_exactly():

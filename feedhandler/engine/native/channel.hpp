@@ -203,14 +203,18 @@ class Channel {
       return;
     }
     if (origin != recovery::kReplayer && sequencer.is_up_to_date(recovery::other_than(origin))) {
-      sites_.drop(origin, mark);
-      sequencer.disown(origin);
-      tell(Notice::Kind::kSitesDiffer, ++splits_, origin);
+      drop_feed(origin, mark);
     }
     if (verdict == Verdict::kNoCopy) {
       restart(std::max(keeper.time, mark.time), keeper.applied);
       log_.end_message();
     }
+  }
+
+  void drop_feed(recovery::Origin feed, recovery::Mark its_last) {
+    sites_.drop(feed, its_last);
+    sequencer.disown(feed);
+    tell(Notice::Kind::kSitesDiffer, ++splits_, feed);
   }
 
   void receive_message(recovery::Origin origin, uint32_t sequence, sources::Bytes bytes,
@@ -238,6 +242,9 @@ class Channel {
       verdict = sequencer.admit(origin, header, bytes, intake_.datagram->time);
       if (verdict == Verdict::kNoCopy || verdict == Verdict::kGoesOn) {
         return disagree(origin, sequence, verdict, *message, bytes);
+      }
+      if (const auto feed = sequencer.take_apart(); feed && feed != origin) {
+        drop_feed(*feed, {UINT32_MAX, message->time});
       }
       if (sequencer.doubted_lately() && !std::exchange(doubted_, true)) audit();
       doubted_ = sequencer.doubted_lately();
