@@ -10,7 +10,7 @@ _CEILINGS = {"request_size": _LARGEST_REQUEST, "nesting": 256}  # nesting uses t
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Waits, in seconds, and limits. docs/recovery.md and docs/limits.md explain each."""
+    """Waits, in seconds, and limits. docs/settings.md explains each."""
 
     reorder_wait: float = 0.020
     feed_wait: float = 0.5

@@ -25,6 +25,7 @@ from tests.loopback import Exchange, eventually
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = [page for page in PAGES if page.name.startswith("guide-")]  # test_guides.py runs them
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -48,7 +49,7 @@ def commands(page):
             words = shlex.split(line, comments=True)
             for at, word in enumerate(words):
                 if Path(word).name == "feedhandler" and (at == 0 or words[at - 1] in ("|", "&&")):
-                    yield list(takewhile(lambda w: w not in ("|", ">", "&&"), words[at + 1 :]))
+                    yield list(takewhile(lambda w: w not in ("|", ">", "&&", "&"), words[at + 1 :]))
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +136,9 @@ def run_here(examples, page):
 
 @pytest.mark.usefixtures("_time_limit")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page not in GUIDES],
+    ids=lambda page: page.name,
 )
 def test_python_examples_run_in_order_and_end(page, request, monkeypatch, tmp_path):
     examples = blocks(page, "python")
@@ -169,5 +172,5 @@ def test_relative_links_lead_to_a_file_and_its_heading(page):
 
 
 def test_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", README.read_text(), re.MULTILINE)
-    assert sorted(ROOT / path for path in listed) == PAGES[1:]
+    rows = "".join(re.findall(r"^\|.*", README.read_text(), re.MULTILINE))
+    assert sorted(ROOT / path for path in re.findall(r"\]\((.*?)\)", rows)) == PAGES[1:]

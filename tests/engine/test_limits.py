@@ -111,5 +111,5 @@ def test_limit_on_xml_size_can_be_raised(tmp_path, monkeypatch):
 
 
 def test_every_setting_is_documented():
-    pages = "".join((ROOT / "docs" / name).read_text() for name in ("limits.md", "recovery.md"))
-    assert [each.name for each in fields(fh.Settings) if f"`{each.name}`" not in pages] == []
+    page = (ROOT / "docs" / "settings.md").read_text()
+    assert [each.name for each in fields(fh.Settings) if f"`{each.name}`" not in page] == []
