@@ -29,8 +29,9 @@ CORE_TESTS := tests/books tests/fast/test_conformance.py tests/fuzz/test_finding
 demo: install
 	$(BIN)/feedhandler demo $(ARGS)
 
+# A file's tests share fixtures and ports, so each file stays in one process. ARGS="-n 0" is serial.
 test: install-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # A report ends the process, so pytest must not hold back what is written to standard error.
 sanitize: sanitized-core
@@ -57,6 +58,8 @@ lint: install-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m tests.layers
 	$(BIN)/clang-format --dry-run -Werror $(CPP_SOURCES)
 
 install: $(VENV)/.installed

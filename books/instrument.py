@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import TypeAlias
 
-from books.ladder import news_html
+from books.markup import as_html
 
 Fields: TypeAlias = Mapping[int, "int | Decimal | str | Sequence[Fields]"]
 
@@ -49,4 +49,8 @@ class News:
     fields: Fields = field(repr=False, hash=False)
 
     def _repr_html_(self) -> str:
-        return news_html(self)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{as_html(self.headline)}</b> '
+            f"<small>{self.time:%F %T %Z}</small>"
+            f'<div style="white-space:pre-wrap">{as_html(self.text)}</div></div>'
+        )

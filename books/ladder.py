@@ -1,19 +1,14 @@
-"""Books and news as HTML. Colours are translucent and text inherits its own, so any theme suits."""
+"""A book as HTML. Colours are translucent and text inherits its own, so any theme suits."""
 
-import re
 from collections.abc import Sequence
 from decimal import Decimal
-from html import escape
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from books.book import Book, Level
-    from books.instrument import News
+from books.events import StaleReason
+from books.markup import as_html
 
 _BID, _OFFER, _STALE = "rgba(33,150,243,.4)", "rgba(255,112,40,.4)", "rgba(128,128,128,.3)"
 _CELL = "padding:1px 10px;border:0;white-space:nowrap"
-# Controls but for tabs and line ends, and the marks that turn the text after them around.
-_UNSEEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _STATES = {
     2: "paused",
     4: "closed",
@@ -24,18 +19,69 @@ _STATES = {
 }
 
 
-def title(book: "Book") -> str:
+class ShownLevel(Protocol):
+    @property
+    def price(self) -> Decimal | None: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def orders(self) -> int: ...
+
+
+class ShownBook(Protocol):
+    """What a picture needs of a ``Book``."""
+
+    @property
+    def channel(self) -> str: ...
+
+    @property
+    def security_id(self) -> int: ...
+
+    @property
+    def symbol(self) -> str | None: ...
+
+    @property
+    def sequence(self) -> int: ...
+
+    @property
+    def status(self) -> int | None: ...
+
+    @property
+    def stale(self) -> bool: ...
+
+    @property
+    def stale_reason(self) -> StaleReason | None: ...
+
+    @property
+    def state_stale(self) -> bool: ...
+
+    @property
+    def bids(self) -> tuple[ShownLevel, ...]: ...
+
+    @property
+    def offers(self) -> tuple[ShownLevel, ...]: ...
+
+    @property
+    def best_bid(self) -> ShownLevel | None: ...
+
+    @property
+    def best_offer(self) -> ShownLevel | None: ...
+
+
+def title(book: ShownBook) -> str:
     return book.symbol or str(book.security_id)
 
 
-def warning(book: "Book") -> str:
+def warning(book: ShownBook) -> str:
     """What a reader must be told of a stale book; empty for any other."""
     if book.stale_reason is None:
         return ""
     return f"STALE ({book.stale_reason.name.lower().replace('_', ' ')}): last known book"
 
 
-def ladder_html(book: "Book", levels: int = 10) -> str:
+def ladder_html(book: ShownBook, levels: int = 10) -> str:
     """Offers above bids, with a bar for each level's size."""
     bids, offers = book.bids[:levels], book.offers[:levels]
     largest = max((level.size for level in bids + offers), default=0) or 1
@@ -65,31 +111,19 @@ def ladder_html(book: "Book", levels: int = 10) -> str:
     )
 
 
-def news_html(news: "News") -> str:
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><b>{_text(news.headline)}</b> '
-        f"<small>{news.time:%F %T %Z}</small>"
-        f'<div style="white-space:pre-wrap">{_text(news.text)}</div></div>'
-    )
-
-
-def _text(text: str) -> str:
-    return escape(_UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text))
-
-
-def _heading(book: "Book") -> str:
+def _heading(book: ShownBook) -> str:
     facts = [f"channel {book.channel}", f"message {book.sequence:,}"]
     if book.status in _STATES:
         facts.insert(0, _STATES[book.status] + (" (last known)" if book.state_stale else ""))
-    return f"<b>{_text(title(book))}</b> <small>{_text(' · '.join(facts))}</small>"
+    return f"<b>{as_html(title(book))}</b> <small>{as_html(' · '.join(facts))}</small>"
 
 
-def _decimals(levels: Sequence["Level"]) -> int:
+def _decimals(levels: Sequence[ShownLevel]) -> int:
     prices = (f"{level.price:f}" for level in levels if level.price is not None)
     return max((len(price.partition(".")[2]) for price in prices), default=0)
 
 
-def _middle(book: "Book", places: int) -> str:
+def _middle(book: ShownBook, places: int) -> str:
     bid, offer = book.best_bid, book.best_offer
     if not (bid and offer) or bid.price is None or offer.price is None:
         return "one side only" if book.bids or book.offers else "no orders"
@@ -104,7 +138,7 @@ def _note(text: str) -> str:
     )
 
 
-def _row(level: "Level", offer: bool, stale: bool, largest: int, places: int) -> str:
+def _row(level: ShownLevel, offer: bool, stale: bool, largest: int, places: int) -> str:
     colour = _STALE if stale else _OFFER if offer else _BID
     share = f"{level.size / largest:.0%}"
     inner, outer = ("left", "right") if offer else ("right", "left")

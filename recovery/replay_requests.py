@@ -26,7 +26,7 @@ from recovery.replay_messages import (
 from recovery.replay_model import Answered, Lack, Outcome, Replayed, Result
 from recovery.settings import Settings, nanoseconds
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _MOST_QUEUED = 1_024
 _PAGES_REMEMBERED = 32
@@ -235,7 +235,7 @@ class Requests:
                 outcome = Outcome.REFUSED if lasting else Outcome.FAILED
                 self._finish(now, page, Verdict(outcome, reason))
                 return
-        log.warning("replayer: our message %s was %s", number, reason)
+        logger.warning("replayer: our message %s was %s", number, reason)
 
     def _finish(self, now: int, page: _Page, verdict: Verdict) -> None:
         page.overdue = False

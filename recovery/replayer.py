@@ -10,7 +10,7 @@ from recovery.replay_model import Answered, Close, Connect, Endpoint, Io, Outcom
 from recovery.replay_requests import Requests
 from recovery.settings import Settings, nanoseconds
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # Trying feed A means leaving B, so it is done seldom: in multiples of reconnect_limit.
 _FIRST_STAY = 10
@@ -200,7 +200,7 @@ class ReplayerClient:
                 self._lost(now, session.reason)
 
     def _logged_on(self, now: int, session: Session) -> None:
-        log.info("%s: logged on", self._name)
+        logger.info("%s: logged on", self._name)
         self._requests = Requests(session, self._settings, self._results)
         self._since = now
         self._last_error = ""
@@ -229,10 +229,10 @@ class ReplayerClient:
         self._drop_requests(f"the session ended: {why}")
         self._session = None
         if self._phase is _Phase.LEAVING:
-            log.info("%s: logged out", self._name)
+            logger.info("%s: logged out", self._name)
             self._enter(_Phase.CLOSED)
         elif self._phase is _Phase.RETURNING:
-            log.info("%s: logged out, to try feed %s again", self._name, self._endpoints[0].feed)
+            logger.info("%s: logged out, to try feed %s again", self._name, self._endpoints[0].feed)
             self._index = 0
             self._wait = self._first_wait
             self._enter(_Phase.WAITING, now + _SWITCH_PAUSE)
@@ -245,7 +245,7 @@ class ReplayerClient:
         self._last_error = f"{self._name}: {why}"
         repeated = self._logged_errors.get(self._index) == why
         self._logged_errors[self._index] = why
-        log.log(logging.DEBUG if repeated else logging.WARNING, "%s; retrying", self._last_error)
+        logger.log(logging.DEBUG if repeated else logging.WARNING, "%s; retrying", self._last_error)
 
     def _retry(self, now: int, worked: bool) -> None:
         if worked:

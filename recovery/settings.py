@@ -2,6 +2,18 @@
 
 from dataclasses import dataclass, fields
 
+CHANNEL_LIMITS = (
+    "held_bytes",
+    "backlog_entries",
+    "snapshot_entries",
+    "message_bytes",
+    "unfinished_messages",
+    "unfinished_bytes",
+    "instruments",
+    "trusted_jump",
+)
+"""The settings that the core's ChannelOptions has under the same names."""
+
 _MAY_BE_ZERO = {"reorder_wait", "feed_wait", "retries", "retry_wait", "replay_limit", "audit"}
 _LARGEST = 2**32 - 1
 _LARGEST_REQUEST = 2_000  # §4.1.5

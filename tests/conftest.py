@@ -42,6 +42,11 @@ def each_instruction_set(request, monkeypatch):
     monkeypatch.setenv("FEEDHANDLER_PORTABLE", "1" if request.param == "portable" else "0")
 
 
+@pytest.fixture
+def segments_in_the_tests_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("FEEDHANDLER_SHM_DIR", str(tmp_path))
+
+
 @pytest.fixture(autouse=True)
 def loggers_as_they_were():
     """A command that runs in this process sets the loggers up for itself."""

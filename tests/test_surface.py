@@ -1,13 +1,10 @@
-"""What users may rely on, and which package may rely on which."""
+"""What users may rely on, and what the package needs of its host."""
 
-import ast
 import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 import feedhandler as fh
 
@@ -27,14 +24,6 @@ def surface():
     return {name: public_members(getattr(fh, name)) for name in fh.__all__}
 
 
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.partition(".")[0]
-
-
 def test_public_surface_is_the_promised_one():
     """To add a name, add it to the list too. Removing or renaming one breaks users."""
     text = (ROOT / "tests" / "public_surface.txt").read_text()
@@ -46,18 +35,10 @@ def test_completion_offers_only_public_names():
     assert dir(fh) == sorted(fh.__all__)
 
 
-@pytest.mark.parametrize(
-    ("package", "above"), [("books", {"recovery", "feedhandler"}), ("recovery", {"feedhandler"})]
-)
-def test_lower_packages_import_nothing_from_above(package, above):
-    for path in (ROOT / package).rglob("*.py"):
-        assert not above.intersection(imported_packages(path)), path
-
-
 def test_only_one_module_calls_what_linux_alone_has():
     paths = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
     callers = [path for path in paths if LINUX_ONLY.search(path.read_text())]
-    assert callers == [ROOT / "feedhandler" / "linux.py"]
+    assert callers == [ROOT / "feedhandler" / "sources" / "linux.py"]
 
 
 def test_import_needs_none_of_those_calls():

@@ -9,10 +9,10 @@ import click
 
 from feedhandler import _core
 from feedhandler.cli.common import PATH
-from feedhandler.engine.channel import Command, Operation
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
 from feedhandler.sources.capture import LAST_PACKET_CUT, Capture
+from feedhandler.sources.notes import Command, Operation
 from feedhandler.support.errors import DataError
 
 logger = logging.getLogger(__name__)

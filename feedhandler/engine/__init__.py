@@ -1,0 +1,1 @@
+"""Joins sources, encodings, ``recovery`` and ``books``; records and plays back."""

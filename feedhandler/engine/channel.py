@@ -2,61 +2,23 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from enum import IntEnum
 from ipaddress import IPv4Address
 
 from books import events
 from feedhandler import _core
 from feedhandler.config import BookKind, Channel, Connection, Feed, Stream
 from feedhandler.engine.health import ChannelHealth, FeedHealth
+from feedhandler.sources.notes import Command, Operation
 from recovery import model
 from recovery.machine import Machine
 from recovery.model import Gap, GapKind, Observation
 from recovery.replay_model import Replayed, Result
 from recovery.replayer import ReplayerClient
-from recovery.settings import Settings, nanoseconds
+from recovery.settings import CHANNEL_LIMITS, Settings, nanoseconds
 
 logger = logging.getLogger(__name__)
 
-CHANNEL_LIMITS = (
-    "held_bytes",
-    "backlog_entries",
-    "snapshot_entries",
-    "message_bytes",
-    "unfinished_messages",
-    "unfinished_bytes",
-    "instruments",
-    "trusted_jump",
-)
-"""The settings that the core's ChannelOptions has under the same names."""
-
 _DEPTHS = {None: 0, BookKind.ORDER: 0, BookKind.PRICE: 10, BookKind.TOP: 1}
-
-
-class Operation(IntEnum):
-    """As Command::Operation in native/engine.hpp."""
-
-    GIVE_UP = 0
-    MARK_SILENT = 1
-    ANNOUNCE = 2
-    REPLAYED = 3
-    FINISH = 4
-    REQUEST = 5
-    AUDIT = 6
-
-
-@dataclass(frozen=True)
-class Command:
-    """A decision or a replayed message, as a recording holds it."""
-
-    operation: Operation
-    channel: int
-    action: events.Action
-    detail: int
-    first: int
-    count: int
-    message: bytes
 
 
 class ChannelDriver:

@@ -1,0 +1,1 @@
+"""The FIX/FAST encoding: its templates, framing, decoder and encoder."""

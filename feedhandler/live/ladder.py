@@ -3,7 +3,7 @@
 import threading
 import weakref
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from books.book import Book
 from books.events import StaleReason
@@ -12,10 +12,18 @@ from feedhandler.support.errors import FeedHandlerError, UsageError
 from feedhandler.support.ipython import Display, kernel_shell
 from feedhandler.support.times import parse_interval
 
-if TYPE_CHECKING:
-    from feedhandler.live.base_feed import BaseFeed
-
 _SHORTEST = 0.02  # seconds; Jupyter drops output that comes much faster
+
+
+class BookSource(Protocol):
+    """What a ladder needs of a feed."""
+
+    @property
+    def alive(self) -> bool: ...
+
+    def book(
+        self, symbol: str | int, channel: str | int | None, *, timeout: float = ...
+    ) -> Book: ...
 
 
 class LiveLadder:
@@ -23,7 +31,7 @@ class LiveLadder:
 
     def __init__(
         self,
-        feed: "BaseFeed",
+        feed: BookSource,
         symbol: str | int,
         channel: str | int | None,
         levels: int,

@@ -2,14 +2,16 @@
 
 import math
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from books.instrument import Instrument
 from books.statistics import ELECTRONIC
 from books.units import NO_PRICE, PRICE_SCALE, to_datetime
 from feedhandler.research.charts import new_axes, set_title
 from feedhandler.research.columns import Array
+from feedhandler.research.table import Table
 from feedhandler.support.errors import UsageError
 from feedhandler.support.extras import require
 from feedhandler.support.times import SAO_PAULO, parse_interval
@@ -17,17 +19,47 @@ from feedhandler.support.times import SAO_PAULO, parse_interval
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from feedhandler.research.day import ChannelId, Day
-
 _COLUMNS, _MOST_COLUMNS, _MOST_ROWS = 600, 20_000, 400
 _SHADES = ("#0b1020", "#14305c", "#1c6aa8", "#43b5c9", "#f4e86a")
 _BEST_BID, _BEST_OFFER, _TRADE, _STALE = "#5cf29a", "#ff7a59", "#ffffff", "#ff5252"
 
 
+class Tables(Protocol):
+    """What the picture needs of a ``Day``."""
+
+    @property
+    def start(self) -> datetime: ...
+
+    @property
+    def end(self) -> datetime: ...
+
+    def instrument(self, symbol: str | int, channel: str | int | None) -> Instrument: ...
+
+    def depth(
+        self,
+        symbol: str | int,
+        levels: int,
+        /,
+        *,
+        every: str,
+        start: datetime,
+        end: datetime,
+        channel: str,
+    ) -> Table: ...
+
+    def trades(
+        self, symbol: str | int, /, *, start: datetime, end: datetime, channel: str
+    ) -> Table: ...
+
+    def bbo(
+        self, symbol: str | int, /, *, start: datetime, end: datetime, channel: str
+    ) -> Table: ...
+
+
 def heatmap(
-    day: "Day",
+    day: Tables,
     symbol: str | int,
-    channel: "ChannelId",
+    channel: str | int | None,
     span: tuple[int, int],
     levels: int,
     every: str | float | timedelta | None,
@@ -38,9 +70,9 @@ def heatmap(
     name = instrument.symbol or str(instrument.security_id)
     step = _step(span[1] - span[0], every)
     start, end = map(to_datetime, span)
-    chosen, channel = symbol, instrument.channel
+    channel = instrument.channel
     depth = day.depth(
-        chosen, levels, every=f"{step // 1000}us", start=start, end=end, channel=channel
+        symbol, levels, every=f"{step // 1000}us", start=start, end=end, channel=channel
     ).to_numpy("fixed")
     depth = _every_tick(depth, step)
     prices, sizes = _levels(depth, "px", levels), _levels(depth, "sz", levels)
@@ -57,11 +89,11 @@ def heatmap(
         best = depth[f"{side}_px_00"]
         best = np.where((best == NO_PRICE) | depth["stale"], np.nan, best / PRICE_SCALE)
         ax.step(times[:-1], best, where="post", color=colour, linewidth=0.8, label=label)
-    trades = day.trades(chosen, start=start, end=end, channel=channel).to_numpy("fixed")
+    trades = day.trades(symbol, start=start, end=end, channel=channel).to_numpy("fixed")
     _draw_trades(ax, times, trades)
     stale = depth["stale"].copy()
     # A stale span may begin and end between two samples.
-    for batch in day.bbo(chosen, start=start, end=end, channel=channel).batches():
+    for batch in day.bbo(symbol, start=start, end=end, channel=channel).batches():
         changes = batch.to_numpy()
         columns = _columns(times, changes["ts_recv"][changes["stale"]])
         stale[columns[(columns >= 0) & (columns < len(stale))]] = True

@@ -1,0 +1,1 @@
+"""Sockets and captures, read and written."""

@@ -13,7 +13,6 @@ from types import TracebackType
 from typing import Self, TypeAlias
 
 from feedhandler import _core
-from feedhandler.engine.recording.format import FILE_NAME, Content, Hole, Label, NoteReader
 from feedhandler.sources.clocks import Start, corrected, rewound, shifts
 from feedhandler.sources.files import (
     READ_ERRORS,
@@ -25,6 +24,7 @@ from feedhandler.sources.files import (
     telling_start,
     unreadable,
 )
+from feedhandler.sources.notes import FILE_NAME, Content, Hole, Label, NoteReader
 from feedhandler.sources.skipped import skipped_packets
 from feedhandler.sources.strangers import stranger
 from feedhandler.support.errors import DataError

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from recovery.fix.codec import Decoder, Field, Garbled, Message, encode, timestamp
 from recovery.fix.tags import BusinessRejectReason, MsgType, SessionRejectReason, Tag
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _NO_ENCRYPTION = 0
 _TO_THE_LATEST = 0
@@ -163,7 +163,7 @@ class Session:
         elif not self._garbled:
             # FIX ignores a garbled message. The next good one shows the gap.
             self._garbled = True
-            log.warning("FIX session %s: skipped %s", self._terms.target_comp_id, garbled.reason)
+            logger.warning("FIX session %s: skipped %s", self._terms.target_comp_id, garbled.reason)
 
     def _check(self, now: int, message: Message) -> None:
         number = message.number(Tag.MSG_SEQ_NUM)

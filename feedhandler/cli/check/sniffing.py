@@ -1,7 +1,6 @@
 """Tells from a sample of its datagrams what one group and port carries."""
 
 import re
-import struct
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,11 +8,11 @@ from itertools import islice, pairwise
 
 from books.instrument import Fields
 from feedhandler.config import BookKind, Stream
+from feedhandler.fast.framing import HEADER
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tags import MsgType, Tag, UpdateAction
 from feedhandler.support.errors import DataError
 
-_HEADER = struct.Struct(">IHHH")
 _ENTITY = re.compile(rb"[\x00-\x7f]{0,63}[\x80-\xff]")  # ends with FAST's stop bit
 _CFI_CODE = re.compile(rb"[\x80-\xff][A-Z]{5}[\xc1-\xda]")  # six capitals, in every definition
 _HAS_TEMPLATE_ID = 0x40
@@ -69,11 +68,11 @@ def sniff(payloads: Sequence[bytes], decoder: MessageDecoder | None) -> Sniffed 
 
 def _frames(payload: bytes) -> list[tuple[int, int, int, bytes]]:
     frames, offset = [], 0
-    while offset + _HEADER.size <= len(payload):
-        sequence, chunks, chunk, length = _HEADER.unpack_from(payload, offset)
+    while offset + HEADER.size <= len(payload):
+        sequence, chunks, chunk, length = HEADER.unpack_from(payload, offset)
         if not length or not 1 <= chunk <= chunks:
             return []
-        offset += _HEADER.size + length
+        offset += HEADER.size + length
         frames.append((sequence, chunks, chunk, payload[offset - length : offset]))
     return frames if offset == len(payload) else []
 

@@ -1,1 +1,1 @@
-"""What an unattended process needs: metrics, a health route and word to systemd."""
+"""The ``run`` command, with its metrics, health route and word to systemd."""

@@ -10,11 +10,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-import feedhandler as fh
-from books.events import Events
+from books.book import Book
+from books.events import Action, Events
+from books.statistics import Trade
 from feedhandler.config import Channel
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import channel_numbers
+from feedhandler.live.event_reader import EventReader, MissedEventsWarning
+from feedhandler.live.shared_feed import SharedFeed, attach
+from feedhandler.support.errors import FeedHandlerError, UsageError
 
 _Key: TypeAlias = tuple[int, int]  # an event's channel and security id
 
@@ -27,7 +31,7 @@ _MOST_BATCHES = 16  # for one frame, so that a fast feed can't freeze the screen
 class TapeRow:
     channel: str
     name: str
-    trade: fh.Trade
+    trade: Trade
     bust: bool
 
 
@@ -38,15 +42,15 @@ class Watcher:
         self.name = name
         self.symbols = tuple(dict.fromkeys(symbols))
         self.restarts = 0
-        self._reader: fh.EventReader
+        self._reader: EventReader
         self._missed: int | None
-        self._begin(fh.attach(name))
+        self._begin(attach(name))
 
     def refresh(self) -> None:
         if not self.feed.alive:
             self._attach_again()
         self._relist()
-        with warnings.catch_warnings(action="ignore", category=fh.MissedEventsWarning):
+        with warnings.catch_warnings(action="ignore", category=MissedEventsWarning):
             for _ in range(_MOST_BATCHES):
                 events = self._reader.poll()
                 self._take(events)
@@ -57,10 +61,10 @@ class Watcher:
             self.tape_has_gaps = True
         self._missed = self._reader.missed
 
-    def chosen_books(self) -> list[fh.Book]:
+    def chosen_books(self) -> list[Book]:
         return self._books(self._chosen.values())
 
-    def notable_books(self, count: int) -> list[fh.Book]:
+    def notable_books(self, count: int) -> list[Book]:
         """Those seen to go stale, then the most traded. Only these are read, of however many."""
         keys = heapq.nlargest(
             count, self._listed, key=lambda key: (key in self._stale, self._trades[key])
@@ -74,7 +78,7 @@ class Watcher:
         for event in reversed(self._tape):
             channel, security_id = key = int(event["channel"]), int(event["security_id"])
             listed = self._listed.get(key) or Listed(str(channel), security_id, None)
-            trade, bust = fh.Trade._from_event(event), event["action"] == fh.Action.BUST.value
+            trade, bust = Trade._from_event(event), event["action"] == Action.BUST.value
             rows.append(TapeRow(listed.channel, listed.symbol or str(security_id), trade, bust))
         return rows
 
@@ -85,7 +89,7 @@ class Watcher:
     def close(self) -> None:
         self.feed.close()
 
-    def _begin(self, feed: fh.SharedFeed) -> None:
+    def _begin(self, feed: SharedFeed) -> None:
         self.feed = feed
         self.unknown: list[str] = []
         self.tape_has_gaps = False
@@ -100,8 +104,8 @@ class Watcher:
 
     def _attach_again(self) -> None:
         try:
-            feed = fh.attach(self.name)
-        except fh.FeedHandlerError:
+            feed = attach(self.name)
+        except FeedHandlerError:
             return  # The last state stays on the screen, marked as dead.
         if not feed.alive:
             feed.close()
@@ -123,27 +127,27 @@ class Watcher:
         for symbol in self.symbols:
             try:
                 found = directory.find(symbol)
-            except fh.UsageError as error:
+            except UsageError as error:
                 self.unknown.append(str(error))
             else:
                 self._chosen[numbers[found.channel], found.security_id] = found
 
-    def _books(self, wanted: Iterable[Listed]) -> list[fh.Book]:
+    def _books(self, wanted: Iterable[Listed]) -> list[Book]:
         books = []
         for listed in wanted:
-            with suppress(fh.UsageError):  # delisted since the last refresh
+            with suppress(UsageError):  # delisted since the last refresh
                 books.append(self.feed.book(listed.security_id, listed.channel, timeout=0))
         return books
 
     def _take(self, events: Events) -> None:
         actions = events["action"]
-        changes = events[(actions == fh.Action.STALE) | (actions == fh.Action.RECOVERED)]
+        changes = events[(actions == Action.STALE) | (actions == Action.RECOVERED)]
         for key, action in zip(_keys(changes), changes["action"].tolist(), strict=True):
-            if action == fh.Action.STALE.value:
+            if action == Action.STALE.value:
                 self._stale.add(key)
             else:
                 self._stale.discard(key)
-        trades = events[(actions == fh.Action.TRADE) | (actions == fh.Action.BUST)]
+        trades = events[(actions == Action.TRADE) | (actions == Action.BUST)]
         keys = _keys(trades)
         self._trades.update(keys)
         if self.symbols:

@@ -10,7 +10,7 @@ import zstandard
 
 from books.units import SECOND
 from feedhandler import _core
-from feedhandler.engine.recording.format import Label, hole_records
+from feedhandler.sources.notes import Label, hole_records
 from feedhandler.sources.pcap import FILE_HEADER, RECORD_HEADER
 
 

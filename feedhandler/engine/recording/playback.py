@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from feedhandler.config.model import channel_key
-from feedhandler.engine.channel import ChannelDriver, Command, Operation
+from feedhandler.engine.channel import ChannelDriver
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.recording.format import Hole, Label, setup_of
 from feedhandler.sources.capture import Capture, Note
+from feedhandler.sources.notes import Command, Hole, Label, Operation, setup_of
 
 logger = logging.getLogger(__name__)
 

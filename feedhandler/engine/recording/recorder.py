@@ -14,7 +14,7 @@ from typing import Self
 from feedhandler import _core
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.recording.files import RunFiles
-from feedhandler.engine.recording.format import CORE_SETTINGS, Label, RecordedChannel, setup_of
+from feedhandler.sources.notes import CORE_SETTINGS, Label, RecordedChannel, setup_of
 from feedhandler.support.errors import ConfigError, UsageError
 
 logger = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from statistics import median_low
 from books.units import SECOND
 from feedhandler import _core
 from feedhandler.config.model import channel_key
-from feedhandler.engine.recording.format import Label
 from feedhandler.research.export.model import Source, Unit, date_of
 from feedhandler.research.export.span import Hour, sound_span
 from feedhandler.sources.capture import Capture
 from feedhandler.sources.files import unreadable
+from feedhandler.sources.notes import Label
 from feedhandler.support.errors import DataError
 
 # Files that follow each other over midnight stay together, unless the unit is long already: a

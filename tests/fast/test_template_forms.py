@@ -17,9 +17,9 @@ TEMPLATES = f"""<?xml version="1.0" encoding="UTF-8"?>
 
 
 @pytest.fixture
-def load(path):
+def load(tmp_path):
     def load(text, encoding="utf-8"):
-        file = path.with_name("modelos de ação.xml")
+        file = tmp_path / "modelos de ação.xml"
         file.write_bytes(text.encode(encoding))
         return load_templates(file).by_id
 

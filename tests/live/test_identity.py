@@ -6,6 +6,8 @@ import feedhandler as fh
 from tests.harness import ITUB4, PETR4, bid, listing, trade
 from tests.shm.published import NAME, Published
 
+pytestmark = pytest.mark.usefixtures("segments_in_the_tests_folder")
+
 
 @pytest.mark.parametrize(("security_id", "symbol"), [(ITUB4, "PETR4"), (PETR4, "NOVA3")])
 def test_a_successor_inherits_nothing(security_id, symbol):

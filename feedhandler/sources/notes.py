@@ -11,16 +11,15 @@ from books.events import Action
 from books.units import to_datetime
 from feedhandler import _core
 from feedhandler.config import Channel
-from feedhandler.engine.channel import CHANNEL_LIMITS, Command, Operation
 from feedhandler.support.errors import DataError
 from recovery.model import ChannelState
-from recovery.settings import Settings
+from recovery.settings import CHANNEL_LIMITS, Settings
 
 VERSION = 1
 FILE_NAME = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{8}-\d{6,}\.pcap(\.zst)?")
 CORE_SETTINGS = ("reorder_wait", "silence", "group_entries", "nesting", *CHANNEL_LIMITS)
 
-_HEADER = struct.Struct("<8sHHII")  # as NoteHeader in native/tape.hpp
+_HEADER = struct.Struct("<8sHHII")  # as NoteHeader in engine/recording/native/tape.hpp
 _COMMAND = struct.Struct("<BcHIII")  # as Command in engine/native/engine.hpp
 
 
@@ -28,6 +27,31 @@ class Kind(IntEnum):
     LABEL = 0
     COMMAND = 1
     HOLE = 2
+
+
+class Operation(IntEnum):
+    """As Command::Operation in engine/native/engine.hpp."""
+
+    GIVE_UP = 0
+    MARK_SILENT = 1
+    ANNOUNCE = 2
+    REPLAYED = 3
+    FINISH = 4
+    REQUEST = 5
+    AUDIT = 6
+
+
+@dataclass(frozen=True)
+class Command:
+    """A decision or a replayed message, as a recording holds it."""
+
+    operation: Operation
+    channel: int
+    action: Action
+    detail: int
+    first: int
+    count: int
+    message: bytes
 
 
 @dataclass(frozen=True)
