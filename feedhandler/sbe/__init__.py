@@ -1,0 +1,1 @@
+"""Simple Binary Encoding: the codec, and Binary UMDF's layouts and framing."""
