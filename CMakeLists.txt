@@ -16,6 +16,7 @@ nanobind_add_module(_core NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
   feedhandler/engine/native/bindings.cpp
   feedhandler/engine/recording/native/bindings.cpp
   feedhandler/fast/native/bindings.cpp
+  feedhandler/sbe/native/bindings.cpp
   feedhandler/shm/native/bindings.cpp
   feedhandler/sources/native/bindings.cpp
   feedhandler/support/native/bindings.cpp

@@ -119,6 +119,7 @@ class Condition(IntFlag):
     RETAIL_LIQUIDITY = 1 << 11
     REQUEST_FOR_QUOTE = 1 << 12
     IMPLIED_TRADE = 1 << 13
+    OUT_OF_SEQUENCE = 1 << 14
     OTHER = 1 << 31
 
 

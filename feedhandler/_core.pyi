@@ -106,6 +106,23 @@ class FastReader(Reader):
 
 def decode_only(decoder: Decoder, padded_frames: bytes, size: int, /) -> int: ...
 
+# sbe
+
+_Places = list[tuple[int, int, int, int, int | None]]
+
+class BinaryReader(Reader):
+    def __init__(self, most_entries: int, /) -> None: ...
+    def add_template(
+        self,
+        template_id: int,
+        shortest: int,
+        fields: _Places,
+        row_fields: _Places,
+        groups: int,
+        data_widths: list[int],
+        /,
+    ) -> None: ...
+
 # sources
 
 class CaptureReader:

@@ -42,6 +42,8 @@ enum class EntryType : char {
   // Not on the wire: a SecurityStatus message, for an instrument or for its group.
   kInstrumentStatus = 1,
   kGroupStatus = 2,
+  // The binary feed's word of the trades that come next: their aggressor, and their total size.
+  kExecution = 3,
 };
 
 // Tag 279.
@@ -63,11 +65,14 @@ enum Condition : uint32_t {
   kRetailLiquidity = 1 << 11,
   kRequestForQuote = 1 << 12,
   kImpliedTrade = 1 << 13,
+  kOutOfSequence = 1 << 14,
   kOtherCondition = 1u << 31,
 };
 
 inline constexpr char kElectronic = 'E';  // tag 1500, also when absent
 inline constexpr char kLending = 'L';
+inline constexpr char kAnyStream = '*';  // of a bust that doesn't say
+inline constexpr char kNoSide = 'N';
 
 // Any field that Entry has no member for: value * 10^exponent, or up to 8 characters.
 struct Detail {
@@ -119,6 +124,8 @@ struct Entry {
   Update update = Update::kNew;
   char stream = kElectronic;
   int8_t exponent = kPriceExponent;  // differs only for a statistic that doesn't fit
+  char aggressor = kNoSide;
+  bool ends_event = false;
 
   bool in_book() const { return type == EntryType::kBid || type == EntryType::kOffer; }
 };
@@ -148,6 +155,9 @@ enum class MessageType : char {
   kStatus = 'f',
   kSecurityList = 'y',
   kUnknown = '?',
+  // Not on the wire: a packet of several messages, and one of them that was skipped.
+  kParts = 1,
+  kUnknownTemplate = 2,
 };
 
 struct MessageHeader {
@@ -160,6 +170,9 @@ struct MessageHeader {
   uint32_t loop_size = 0;       // 911 or 393
   uint32_t rpt_seq = 0;
   uint32_t depth = 0;
+  uint16_t version = 0;  // of the numbers that a snapshot's `last_processed` is of, if it says
+  uint16_t template_id = 0;
+  bool goes_on = false;  // news, in a later message
 };
 
 struct Message : MessageHeader {
@@ -168,6 +181,7 @@ struct Message : MessageHeader {
   std::vector<Entry> entries;
   std::vector<Detail> details;
   std::vector<Listing> listings;
+  std::vector<Message> parts;  // which come after its own entries
 
   Details details_of(const Entry& entry) const {
     return {details.data() + entry.first_detail, entry.detail_count};

@@ -31,7 +31,6 @@ enum class Action : char {
 
 enum Side : uint8_t { kBids, kOffers };
 inline constexpr char kSideLetters[] = {'B', 'A'};
-inline constexpr char kNoSide = 'N';
 
 inline Side side_of(const Entry& entry) { return entry.type == EntryType::kBid ? kBids : kOffers; }
 
@@ -119,7 +118,7 @@ class EventLog {
     event.conditions = entry.conditions;
     event.channel = context.channel;
     event.action = action;
-    event.side = entry.in_book() ? kSideLetters[side_of(entry)] : kNoSide;
+    event.side = entry.in_book() ? kSideLetters[side_of(entry)] : entry.aggressor;
     event.flags = context.flags;
     event.stream = entry.stream;
     event.kind = static_cast<char>(entry.type);

@@ -83,6 +83,7 @@ class Follower {
     } else if (event.detail != 0) {
       entry.inserted = event.ts_event - (event.detail - 1) * kMillisecond;
     }
+    if (entry.type == EntryType::kTrade) entry.aggressor = event.side;
     return entry;
   }
 

@@ -13,6 +13,7 @@ struct Status {
   static constexpr uint32_t kOpen = 17;
   static constexpr uint32_t kAuction = 21;
   static constexpr uint32_t kClosingCall = 101;
+  static constexpr uint32_t kUntold = 1 << 16;    // the phase in a snapshot that doesn't know it
   static constexpr uint32_t kRegularSession = 1;  // tag 336
   // Tag 1174.
   static constexpr int64_t kResetStatistics = 4;
@@ -45,12 +46,19 @@ struct Definition {
   uint32_t index = 0;
 };
 
+// The side that caused the trades which are under way, and how much of them is still to come.
+struct Execution {
+  char aggressor = kNoSide;
+  int64_t left = 0;
+};
+
 struct Instrument {
   uint64_t security_id = 0;
   Staleness stale = Staleness::kStarting;
   Book book;
   Statistics statistics;
   Status status;
+  Execution execution;
   std::string symbol;
   std::string group;
   Definition definition;
@@ -58,7 +66,13 @@ struct Instrument {
   // Applies any entry that is not for the book. False if its type is unknown.
   bool apply(const Entry& entry, Details details, EventLog& log) {
     if (Statistics::knows(entry.type)) {
-      statistics.apply(entry, details, log);
+      if (execution.left > 0) {
+        statistics.apply(in_execution(entry), details, log);
+      } else {
+        statistics.apply(entry, details, log);
+      }
+    } else if (entry.type == EntryType::kExecution) {
+      execution = {entry.aggressor, entry.size};
     } else if (entry.type == EntryType::kState || entry.type == EntryType::kInstrumentStatus ||
                entry.type == EntryType::kGroupStatus) {
       change_status(entry, details, log);
@@ -92,6 +106,17 @@ struct Instrument {
   }
 
  private:
+  Entry in_execution(Entry entry) {
+    constexpr uint32_t kApart = kLegTrade | kOutOfSequence | kExchangeLast;
+    if (entry.type == EntryType::kTrade && entry.update == Update::kNew &&
+        entry.stream == kElectronic && !(entry.conditions & kApart)) {
+      entry.aggressor = execution.aggressor;
+      execution.left -= std::max<int64_t>(entry.size, 0);
+    }
+    if (entry.ends_event || entry.type == EntryType::kVwap) execution = {};
+    return entry;
+  }
+
   void end_auction_if_left(const Status& before, int64_t time, EventLog& log) {
     const bool was_in_auction =
         Status::is_auction(before.state) ||

@@ -195,7 +195,7 @@ class Statistics {
     if (entry.conditions & kExchangeLast) return report(store(entry, 0, details), log);
     log.add(Action::kTrade, entry);
     log.add_fields(details);
-    if (entry.conditions & kLegTrade) return;
+    if (entry.conditions & (kLegTrade | kOutOfSequence)) return;
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);
     if (last != nullptr && !(last->entry.conditions & kExchangeLast) && later(last->entry, entry)) {
       return keep_late({0, entry, {details.begin(), details.end()}});
@@ -242,7 +242,17 @@ class Statistics {
     return bust.inserted == 0 || bust.inserted / kDay == made / kDay;
   }
 
-  [[gnu::noinline]] void bust(const Entry& entry, Details details, EventLog& log) {
+  char stream_of_trade(uint64_t id) const {
+    for (const auto* trades : {&values_, &earlier_}) {
+      for (const Statistic& held : *trades) {
+        if (held.entry.type == EntryType::kTrade && held.entry.id == id) return held.entry.stream;
+      }
+    }
+    return kElectronic;
+  }
+
+  [[gnu::noinline]] void bust(Entry entry, Details details, EventLog& log) {
+    if (entry.stream == kAnyStream) entry.stream = stream_of_trade(entry.id);
     log.add(Action::kBust, entry);
     log.add_fields(details);
     unroll();

@@ -13,6 +13,7 @@ from feedhandler.config.model import (
     Channel,
     Config,
     Connection,
+    Encoding,
     Feed,
     Stream,
     channel_key,
@@ -71,7 +72,7 @@ def _misspelt(element: Element, meant: str) -> ConfigError:
 
 
 def _channel(element: Element) -> Channel:
-    element.check_attribute_spelling(("id", "label", "appl-id", "book"))
+    element.check_attribute_spelling(("id", "label", "appl-id", "book", "encoding"))
     channel_id = element.get("id")
     if channel_id is None or not channel_id.isprintable():
         raise element.error('the channel has no usable id. Add B3\'s number, such as id="051".')
@@ -93,14 +94,29 @@ def _channel(element: Element) -> Channel:
             f"channel {channel_id} has no incremental connection. "
             'Add a <connection> with <type feed-type="I">.'
         )
-    book = element.get("book")
+    written = element.get("book")
+    book = _code(BookKind, written, element, "book", "MBO, MBP or TOB") if written else None
+    encoding = _encoding(element)
+    if encoding is Encoding.SBE and book not in (None, BookKind.ORDER):
+        raise element.error("Binary UMDF has only order books. Remove the book attribute.")
     return Channel(
         id=channel_id,
         connections=tuple(connections.values()),
         label=element.get("label") or "",
         appl_id=element.get("appl-id"),
-        book=_code(BookKind, book, element, "book", "MBO, MBP or TOB") if book else None,
+        book=book,
+        encoding=encoding,
     )
+
+
+def _encoding(channel: Element) -> Encoding:
+    written = channel.get("encoding") or Encoding.FAST.value
+    try:
+        return Encoding(written.lower())
+    except ValueError:
+        raise channel.error(
+            f"encoding is {quote(written)}. Write fast for FIX/FAST, or sbe for Binary UMDF."
+        ) from None
 
 
 def _is_tcp(connection: Element) -> bool:

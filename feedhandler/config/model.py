@@ -34,6 +34,11 @@ class BookKind(Enum):
     TOP = "TOB"
 
 
+class Encoding(Enum):
+    FAST = "fast"
+    SBE = "sbe"
+
+
 class ReplayerKind(Enum):
     RECOVERY = "recovery"
     HISTORICAL = "historical"
@@ -58,6 +63,7 @@ class Channel:
     label: str = ""
     appl_id: str | None = None
     book: BookKind | None = None
+    encoding: Encoding = Encoding.FAST
 
 
 @dataclass(frozen=True)

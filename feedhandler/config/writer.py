@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from feedhandler.config.model import Channel, Config, Replayer
+from feedhandler.config.model import Channel, Config, Encoding, Replayer
 from feedhandler.support.text import printable
 
 
@@ -28,10 +28,17 @@ def _attributes(**values: object) -> dict[str, str]:
 
 
 def _channel(channel: Channel) -> Element:
+    encoding = None if channel.encoding is Encoding.FAST else channel.encoding.value
     book = channel.book and channel.book.value
     element = Element(
         "channel",
-        _attributes(id=channel.id, label=channel.label, appl_id=channel.appl_id, book=book),
+        _attributes(
+            id=channel.id,
+            label=channel.label,
+            appl_id=channel.appl_id,
+            book=book,
+            encoding=encoding,
+        ),
     )
     connections = SubElement(element, "connections")
     for each in channel.connections:

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 from books import events
 from feedhandler import _core
-from feedhandler.config import BookKind, Channel, Connection, Feed, Stream
+from feedhandler.config import BookKind, Channel, Connection, Encoding, Feed, Stream
 from feedhandler.engine.health import ChannelHealth, FeedHealth
 from feedhandler.sources.notes import Command, Operation
 from recovery import model
@@ -19,6 +19,11 @@ from recovery.settings import CHANNEL_LIMITS, Settings, nanoseconds
 logger = logging.getLogger(__name__)
 
 _DEPTHS = {None: 0, BookKind.ORDER: 0, BookKind.PRICE: 10, BookKind.TOP: 1}
+
+
+def has_replayer(channel: Channel) -> bool:
+    """B3's TCP Replayer resends FAST messages only."""
+    return channel.encoding is Encoding.FAST
 
 
 class ChannelDriver:
@@ -37,6 +42,7 @@ class ChannelDriver:
         self.number = number
         self.config = config
         self.appl_id = config.appl_id or config.id
+        replayer = replayer if has_replayer(config) else None
         self.machine = Machine(settings, replayer is not None)
         self.set_joined: Callable[[Connection, bool], None] = lambda connection, joined: None
         self.follows = False  # a recording's commands, while the machine rests

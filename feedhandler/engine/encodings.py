@@ -5,10 +5,11 @@ from datetime import datetime
 from typing import Protocol, TypeAlias
 
 from books.instrument import Instrument, News
-from feedhandler import _core
-from feedhandler.config import Channel
+from feedhandler import _core, config
 from feedhandler.fast import model
 from feedhandler.fast.encoding import FastEncoding
+from feedhandler.sbe.encoding import BinaryEncoding
+from feedhandler.support.errors import ConfigError
 from recovery.settings import Settings
 
 Templates: TypeAlias = model.Templates
@@ -23,14 +24,23 @@ class Encoding(Protocol):
     def instrument(self, channel: str, security_id: int, message: bytes, index: int) -> Instrument:
         """The instrument at ``index`` of a message that defines some."""
 
-    def news(self, channel: str, time: datetime, message: bytes) -> News: ...
+    def news(self, channel: str, sequence: int, time: datetime, message: bytes) -> News | None:
+        """None for a part that more will follow."""
 
     def unknown_template(self, template_id: int) -> str:
         """What to tell the user of a message with this template."""
 
 
 def encodings_of(
-    channels: Iterable[Channel], templates: Templates, settings: Settings
+    channels: Iterable[config.Channel], templates: Templates | None, settings: Settings
 ) -> dict[str, Encoding]:
-    fast = FastEncoding(templates, settings.group_entries, settings.nesting)
-    return {channel.id: fast for channel in channels}
+    fast = templates and FastEncoding(templates, settings.group_entries, settings.nesting)
+
+    def encoding_of(channel: config.Channel) -> Encoding:
+        if channel.encoding is config.Encoding.SBE:
+            return BinaryEncoding(settings.group_entries)
+        if fast is None:
+            raise ConfigError(f"Channel {channel.id} is FIX/FAST, and needs a template file.")
+        return fast
+
+    return {channel.id: encoding_of(channel) for channel in channels}

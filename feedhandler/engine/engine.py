@@ -15,7 +15,7 @@ from books.instrument import Instrument, News
 from books.units import SECOND, to_datetime
 from feedhandler import _core
 from feedhandler.config import Channel, Config, Connection, ReplayerKind
-from feedhandler.engine.channel import ChannelDriver
+from feedhandler.engine.channel import ChannelDriver, has_replayer
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.encodings import Templates, encodings_of
 from feedhandler.engine.views import book_from
@@ -56,7 +56,7 @@ class Engine:
     def __init__(
         self,
         config: Config,
-        templates: Templates,
+        templates: Templates | None,
         settings: Settings | None = None,
         replayer: ReplayerClient | None = None,
         symbols: Sequence[str] = (),
@@ -98,14 +98,15 @@ class Engine:
     def live(
         cls,
         config: Config,
-        templates: Templates,
+        templates: Templates | None,
         settings: Settings | None = None,
         symbols: Sequence[str] = (),
     ) -> Self:
         """An engine that also uses the channel file's replayers, if it has any."""
         settings = settings or Settings()
         endpoints = config.endpoints(ReplayerKind.RECOVERY)
-        replayer = ReplayerClient(endpoints, settings) if endpoints else None
+        wanted = endpoints and any(map(has_replayer, config.channels))
+        replayer = ReplayerClient(endpoints, settings) if wanted else None
         return cls(config, templates, settings, replayer, symbols)
 
     @property
@@ -212,7 +213,8 @@ class Engine:
             encoding = self._encodings[channel]
             match NoticeKind(kind):
                 case NoticeKind.NEWS:
-                    self.news.append(encoding.news(channel, to_datetime(time), text))
+                    if news := encoding.news(channel, number, to_datetime(time), text):
+                        self.news.append(news)
                     continue
                 case NoticeKind.MALFORMED:
                     fault = f"{decode_text(text)}. The message counts as lost."

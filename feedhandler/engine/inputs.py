@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 
-from feedhandler.config import Config, load_config
+from feedhandler.config import Config, Encoding, load_config
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
 from feedhandler.support.errors import ConfigError
@@ -13,12 +13,16 @@ def load_inputs(
     channels: str | os.PathLike[str],
     templates: str | os.PathLike[str] | None,
     channel_ids: Iterable[str | int] = (),
-) -> tuple[Config, Templates]:
+) -> tuple[Config, Templates | None]:
+    """There are no templates if no channel needs any."""
     config = load_config(channels).select(channel_ids)
+    if all(channel.encoding is Encoding.SBE for channel in config.channels):
+        return config, None
     path = templates or config.templates
     if path is None:
         raise ConfigError(
             f"{config.source} names no template file. Pass B3's templates-PUMA.xml as --templates "
-            '(templates= in Python), or add templates="..." to the root element.'
+            '(templates= in Python), or add templates="..." to the root element. '
+            'A channel of Binary UMDF needs none, if it has encoding="sbe".'
         )
     return config, load_templates(path)

@@ -35,7 +35,7 @@ def instrument_from(channel: str, security_id: int, message: Fields, index: int)
     )
 
 
-def news_from(channel: str, time: datetime, fields: Fields) -> News:
+def news_from(channel: str, sequence: int, time: datetime, fields: Fields) -> News:
     """The encoded headline and text are the ones with accents, so they come first."""
     lines = (
         _text(line, Tag.ENCODED_TEXT) or _text(line, Tag.TEXT) or ""
@@ -44,7 +44,7 @@ def news_from(channel: str, time: datetime, fields: Fields) -> News:
     related = (_number(item, Tag.SECURITY_ID) for item in _group(fields, Tag.NO_RELATED_SYM))
     return News(
         channel=channel,
-        sequence=int(_number(fields, Tag.MSG_SEQ_NUM) or 0),
+        sequence=sequence,
         time=time,
         headline=_text(fields, Tag.ENCODED_HEADLINE) or _text(fields, Tag.HEADLINE) or "",
         text="\n".join(lines),

@@ -23,8 +23,8 @@ class FastEncoding:
     def instrument(self, channel: str, security_id: int, message: bytes, index: int) -> Instrument:
         return instrument_from(channel, security_id, self._fields(message), index)
 
-    def news(self, channel: str, time: datetime, message: bytes) -> News:
-        return news_from(channel, time, self._fields(message))
+    def news(self, channel: str, sequence: int, time: datetime, message: bytes) -> News:
+        return news_from(channel, sequence, time, self._fields(message))
 
     def unknown_template(self, template_id: int) -> str:
         return unknown_template(self._templates, template_id)

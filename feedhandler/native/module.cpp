@@ -9,6 +9,9 @@ void bind(nb::module_& module);
 namespace fast {
 void bind(nb::module_& module);
 }
+namespace sbe {
+void bind(nb::module_& module);
+}
 namespace sources {
 void bind(nb::module_& module);
 }
@@ -29,6 +32,7 @@ NB_MODULE(_core, module) {
   books::bind(module);
   support::bind(module);
   fast::bind(module);
+  sbe::bind(module);
   sources::bind(module);
   engine::bind(module);
   recording::bind(module);

@@ -10,7 +10,7 @@ from typing import Self, TypeAlias
 from books.events import Action
 from books.units import to_datetime
 from feedhandler import _core
-from feedhandler.config import Channel
+from feedhandler.config import Channel, Encoding
 from feedhandler.support.errors import DataError
 from recovery.model import ChannelState
 from recovery.settings import CHANNEL_LIMITS, Settings
@@ -123,7 +123,8 @@ def hole_records(time: int) -> bytes:
 def setup_of(channel: Channel) -> str:
     """What the core makes of a channel file's entry, as text to compare."""
     routes = (f"{c.stream.value}{c.feed.value}={c.ip}:{c.port}" for c in channel.connections)
-    return " ".join([channel.book.value if channel.book else "MBO", *sorted(routes)])
+    kind = channel.book.value if channel.book else "MBO"
+    return " ".join(["SBE" if channel.encoding is Encoding.SBE else kind, *sorted(routes)])
 
 
 class NoteReader:

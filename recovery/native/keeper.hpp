@@ -50,6 +50,7 @@ class Keeper {
   bool anchored = false;
   // A whole loop of snapshots was in hand, so an instrument first heard of now has been empty.
   bool absent_are_empty = false;
+  bool has_versions = false;  // so packets are numbered, and need no snapshot to anchor them
   bool definitions_wanted = false;
   bool rpt_seq_broke = false;  // in a whole book; the channel clears it
 
@@ -124,6 +125,12 @@ class Keeper {
     }
   }
 
+  // A snapshot loop's word of a group's phase, which is news only if the group has told none.
+  void learn_phase(const std::string& name, books::Details details) {
+    Group* group = roster.group(name);
+    if (group != nullptr && group->told.phase == 0) group->hear(details);
+  }
+
   // Messages are gone for good. The next one is `floor` + 1.
   void lose(Staleness reason, uint32_t floor) {
     const uint32_t count = floor - applied;
@@ -138,6 +145,7 @@ class Keeper {
     roster.renumber();
     for_active([&](Tracked& tracked) {
       tracked.trust.lose(reason, count);
+      tracked.instrument.execution = {};
       judge(tracked);
       want(tracked, true);
       tracked.held_after = 0;
@@ -205,7 +213,7 @@ class Keeper {
 
   // The incremental stream has just created this instrument.
   void begin_empty(Tracked& tracked) {
-    if (!anchored) return;
+    if (!anchored && !has_versions) return;
     if (depths.of(tracked.depth) != 0u) begin_book(tracked, time);
     tracked.trail_from = applied;
     tracked.trust.earn();
@@ -372,7 +380,7 @@ class Keeper {
     tracked.resent_at = resent_at = applied;
     resent_time_ = time;
     tracked.owed |= tracked.rows() != 0;
-    if (!is_whole(tracked) && !anchored) {
+    if (!is_whole(tracked) && !anchored && !has_versions) {
       const books::ScopedFlag flag(log_, books::kFlagStale);
       log_.add(Action::kClear, instrument.security_id, when).detail = instrument.book.depth();
       return;
@@ -423,7 +431,8 @@ class Keeper {
       if (tracked->presumed_empty) want(*tracked, true);
     } else {
       if (tracked->trust.provable() && entry.rpt_seq != 0) {
-        counters.proved += tracked->trust.prove(entry.rpt_seq, tracked->rpt_seq, tracked->rows());
+        counters.proved +=
+            tracked->trust.prove(entry.rpt_seq, tracked->rpt_seq, tracked->rows(), has_versions);
       }
       if (is_whole(*tracked) && !follows(*tracked, entry)) {
         misfit(*tracked, Staleness::kRptSeq);
@@ -469,6 +478,9 @@ class Keeper {
     instrument.statistics = std::move(fresh.instrument.statistics);
     instrument.statistics.describe(log_);
     instrument.status = fresh.instrument.status;
+    if (instrument.status.phase == books::Status::kUntold) {
+      instrument.status.phase = tracked.group != nullptr ? tracked.group->told.phase : 0;
+    }
     instrument.report_status(when, log_);  // even if unchanged, since it is now known to be right
     tracked.trust.earn();
     judge(tracked);

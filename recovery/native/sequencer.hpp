@@ -59,7 +59,9 @@ class Sequencer {
     Origin origin;
   };
 
-  explicit Sequencer(SequenceLimits limits) : limits_(limits) {}
+  // With versions no reset is lost, so times only have to show a feed that has begun all anew.
+  Sequencer(SequenceLimits limits, bool has_versions)
+      : limits_(limits), has_versions_(has_versions), slack_(has_versions ? kSlack : 0) {}
 
   std::array<FeedCounters, 3> counters;
 
@@ -102,7 +104,7 @@ class Sequencer {
 
   // Whether it is from an era that ended before our first message, as a slow feed's may be.
   bool predates_start(const books::MessageHeader& header) const {
-    return header.time < first_.time && header.sequence >= first_.number &&
+    return header.time < first_.time - slack_ && header.sequence >= first_.number &&
            (header.time > first_.time - kLongAgo || high_.number == first_.number);
   }
 
@@ -140,7 +142,7 @@ class Sequencer {
           return suspect(copy(), true);
         }
       } else if (!expected) {
-        if (header.time < high_.time && !adrift) return Verdict::kRepeat;
+        if (header.time < high_.time - slack_ && !adrift) return Verdict::kRepeat;
         if (is_too_far(header, now)) return suspect(copy(), false);
       }
     } else if (key >= next_ && header.time > deadline_of(key)) {
@@ -149,7 +151,7 @@ class Sequencer {
     if (next_ == 0 && header.sequence == 1 && era == 0u) next_ = key;
     count(origin, key);
     if (key == next_) return Verdict::kNext;
-    if (key < next_ && era == era_of(next_) && is_no_copy(origin, header)) return Verdict::kNoCopy;
+    if (era == era_of(next_) && is_no_copy(origin, key, header)) return Verdict::kNoCopy;
     if (key < next_ || held_.contains(key)) return Verdict::kRepeat;
     hold(key, copy());
     return Verdict::kHeld;
@@ -203,6 +205,41 @@ class Sequencer {
   // A feed whose numbers go on, far ahead of those that the other bears out.
   std::optional<Origin> take_apart() { return std::exchange(apart_, std::nullopt); }
 
+  bool has_heard() const { return next_ != 0 || !held_.empty(); }
+
+  // A heartbeat is the first that is heard.
+  void begin_at(Mark next, int64_t now) {
+    first_ = next;
+    high_ = applied_ = {next.number - 1, next.time};
+    high_received_ = heard_ = now;
+    next_ = key_of(0, next.number);
+  }
+
+  void set_time(int64_t time, int64_t now) {
+    high_.time = applied_.time = time;
+    high_received_ = now;
+  }
+
+  // A new version. Nothing may be waiting.
+  void begin_again() {
+    suspect_.reset();
+    begin_era({0, high_.time}, false);
+    eras_.forget();
+    feeds_ = {};
+    applied_.number = announced_ = 0;
+    next_ = key_of(eras_.newest(), 1);
+  }
+
+  // A heartbeat says that everything up to `last` has been sent. A long jump takes two.
+  void announce(uint32_t last, int64_t now) {
+    const uint64_t key = key_of(eras_.newest(), last);
+    const bool agrees = last - std::exchange(announced_, last) <= limits_.trusted_jump;
+    const uint64_t known = std::max(key_of(eras_.newest(), high_.number), next_);
+    if (key >= next_ && last > high_.number && (key <= known + limits_.trusted_jump || agrees)) {
+      horizon_.sight(key, now, true);
+    }
+  }
+
   // The numbers so far were of another run.
   void forget_times() { timeline_.clear(); }
 
@@ -255,6 +292,7 @@ class Sequencer {
   // Whether a number was lately taken for a stray, though it could have come of a lost reset.
   bool doubted_lately() const { return high_.time < doubted_until_; }
   uint32_t highest() const { return high_.number; }
+  int64_t newest_time() const { return high_.time; }
   Mark first() const { return first_; }
   Mark applied() const { return applied_; }
   int64_t heard() const { return heard_; }  // when that message came
@@ -288,7 +326,7 @@ class Sequencer {
   bool drop_outdated() {
     if (next_ == 0 || applied_.number == first_.number) return false;  // it may be a stray
     const size_t count = held_.size();
-    while (!held_.empty() && *resume_time() < applied_.time &&
+    while (!held_.empty() && *resume_time() < applied_.time - slack_ &&
            held_.begin()->second.header.type != books::MessageType::kSequenceReset) {
       drop(held_.begin()->first);
     }
@@ -322,6 +360,7 @@ class Sequencer {
   void cast_adrift() { adrift_ = true; }
 
  private:
+  static constexpr int64_t kSlack = 1'000'000'000;
   // How long a feed's last number vouches for its next one.
   static constexpr int64_t kFresh = 100'000'000;
   // One repeat in so many is decoded, to see that it is one.
@@ -371,7 +410,7 @@ class Sequencer {
   bool goes_on(Origin origin, const books::MessageHeader& header) const {
     const uint64_t high = feeds_[origin].high;
     if (origin == kReplayer || high == 0 || era_of(high) == eras_.newest()) return false;
-    if (header.type == books::MessageType::kSequenceReset) return false;
+    if (has_versions_ || header.type == books::MessageType::kSequenceReset) return false;
     if (era_of(feeds_[other_than(origin)].high) != eras_.newest()) return false;
     if (header.sequence <= number_of(high)) return false;
     if (header.sequence > high_.number + kNear) return true;
@@ -384,7 +423,7 @@ class Sequencer {
   // For a message that is too late for its number: whether its own feed has just counted up to it.
   // Then that feed has not begun again, but numbers differently from the other.
   bool counts_apart(Origin origin, uint64_t key) const {
-    if (origin == kReplayer || feeds_[origin].high == 0) return false;
+    if (origin == kReplayer || has_versions_ || feeds_[origin].high == 0) return false;
     return key - feeds_[origin].high - 1 < 2 && feeds_[other_than(origin)].high >= key;
   }
 
@@ -399,9 +438,13 @@ class Sequencer {
   }
 
   // On a feed, one such message may be a stray. The replayer is asked for one as a witness.
-  bool is_no_copy(Origin origin, const books::MessageHeader& header) {
+  bool is_no_copy(Origin origin, uint64_t key, const books::MessageHeader& header) {
     const Mark mark{header.sequence, header.time};
-    if (!timeline_.contradicts(mark)) return false;
+    const auto held = held_.find(key);
+    const bool differs =
+        held != held_.end() ? held->second.origin != origin && held->second.header.time != mark.time
+                            : key < next_ && timeline_.contradicts(mark);
+    if (!differs || has_versions_) return false;
     be_wary();
     const Mark before = std::exchange(feeds_[origin].no_copy, mark);
     const bool agrees = before.number != 0 && before.number != mark.number &&
@@ -412,7 +455,8 @@ class Sequencer {
   // A message is sent no later than any with a higher number.
   int64_t deadline_of(uint64_t key) const {
     const auto above = held_.upper_bound(key);
-    return above == held_.end() ? high_.time : std::min(high_.time, above->second.header.time);
+    const int64_t next = above == held_.end() ? high_.time : above->second.header.time;
+    return std::min(high_.time, next) + slack_;
   }
 
   bool is_too_far(const books::MessageHeader& header, int64_t now) const {
@@ -581,6 +625,9 @@ class Sequencer {
   }
 
   SequenceLimits limits_;
+  bool has_versions_;
+  int64_t slack_;  // by which the times of messages may be out of order
+  uint32_t announced_ = 0;
   uint64_t next_ = 0;  // 0 until the first number is chosen
   Eras eras_;
   Mark first_;  // the first that was heard

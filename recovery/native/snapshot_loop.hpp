@@ -5,6 +5,7 @@
 
 #include "recovery/native/census.hpp"
 #include "recovery/native/sequencer.hpp"
+#include "recovery/native/versions.hpp"
 
 namespace recovery {
 
@@ -18,10 +19,12 @@ class SnapshotLoop {
         most_entries_(most_entries) {}
 
   Audit audit;
-  bool two_numberings = false;  // so a snapshot's number may be the other site's
+  std::optional<uint16_t> version;  // of the incremental stream, if it has versions
+  bool two_numberings = false;      // so a snapshot's number may be the other site's
 
-  void receive(Origin feed, const books::Message& snapshot, int64_t now) {
-    if (from_before_reset(snapshot)) return;
+  // `loop_began` is 0 if the loop was joined midway.
+  void receive(Origin feed, const books::Message& snapshot, int64_t now, int64_t loop_began) {
+    if (from_before_reset(snapshot, loop_began)) return;
     Tracked* tracked = keeper_.obtain(snapshot.security_id);
     if (tracked == nullptr) return;
     keeper_.hear_of(*tracked, snapshot.time);
@@ -29,7 +32,7 @@ class SnapshotLoop {
     if (early) ahead_at_ = snapshot.time;
     if (sequencer_.highest() == 0 && !started_) unstarted_at_ = snapshot.time;
     if (audit.begin_round()) census_.restart(keeper_.applied);
-    census_.add(feed, *tracked, snapshot);
+    if (!is_of_later_version(snapshot)) census_.add(feed, *tracked, snapshot);
     if (!tracked->delisted) {
       // The oldest is the first that the stream will reach, and the newest outlasts the most gaps.
       unindex(*tracked);
@@ -72,14 +75,28 @@ class SnapshotLoop {
     reset_time_ = reset_time;
     for (Tracked& tracked : keeper_.roster.all()) {
       unindex(tracked);
-      std::erase_if(tracked.snapshots, [&](auto& held) { return held.message.time <= reset_time; });
+      std::erase_if(tracked.snapshots, [&](auto& held) { return is_outdated(held.message); });
       weigh(tracked);
       tracked.withdrawn_at = 0;
       tracked.snapshot_at = {-1, -1};
       for (const HeldSnapshot& held : tracked.snapshots) {
+        if (is_of_later_version(held.message)) continue;
         tracked.snapshot_at[held.feed] = held.message.last_processed;
         by_number_.emplace(held.message.last_processed, held.message.security_id);
       }
+    }
+  }
+
+  // The incremental stream has told its version for the first time.
+  void begin_version(uint16_t first) {
+    version = first;
+    for (Tracked& tracked : keeper_.roster.all()) {
+      const auto is_other = [&](const HeldSnapshot& held) {
+        return held.message.version != 0 && held.message.version != first;
+      };
+      if (std::ranges::none_of(tracked.snapshots, is_other)) continue;
+      discard(tracked);
+      tracked.snapshot_at = {-1, -1};
     }
   }
 
@@ -101,7 +118,19 @@ class SnapshotLoop {
   // The slack where doubt costs only one loop or one message.
   static constexpr int64_t kJitter = 10'000'000;
 
-  bool from_before_reset(const books::Message& snapshot) const {
+  bool is_of_later_version(const books::Message& snapshot) const {
+    return version && snapshot.version != 0 && Versions::is_later(snapshot.version, *version);
+  }
+
+  // For one that was held when the numbers began again.
+  bool is_outdated(const books::Message& snapshot) const {
+    if (!version) return snapshot.time <= reset_time_;
+    return snapshot.version != version && !is_of_later_version(snapshot);
+  }
+
+  bool from_before_reset(const books::Message& snapshot, int64_t loop_began) const {
+    if (snapshot.version != 0) return version && Versions::is_later(*version, snapshot.version);
+    if (version) return loop_began <= reset_time_;
     return snapshot.time < reset_time_ ||
            (snapshot.time == reset_time_ && snapshot.last_processed != 0);
   }
@@ -141,6 +170,9 @@ class SnapshotLoop {
   bool use_or_keep(Tracked& tracked, HeldSnapshot& held) {
     const books::Message& snapshot = held.message;
     const uint32_t reached = snapshot.last_processed;
+    if (version && snapshot.version != 0 && snapshot.version != version) {
+      return is_of_later_version(snapshot);
+    }
     if (!started_ || reached > keeper_.applied) {
       by_number_.emplace(reached, snapshot.security_id);
       return true;
@@ -150,18 +182,9 @@ class SnapshotLoop {
     // So may one that has it, while later messages wait to be applied or are on a slow feed.
     const bool feed_is_slow = snapshot.time <= ahead_at_ && snapshot.time > keeper_.time + kJitter;
     const bool overtaken = reached < keeper_.applied || !sequencer_.in_step() || feed_is_slow;
-    const bool settled = snapshot.time <= keeper_.time || finishing_;
+    const bool settled = snapshot.time <= keeper_.time || finishing_ || snapshot.version != 0;
     if (overtaken && !settled) return keep_until_passed(snapshot);
-    // Sent long before the message that it claims to include: it is from before a reset.
-    const bool just_reached = reached == keeper_.applied && reached > keeper_.backlog.floor();
-    if (just_reached && keeper_.time - kClockSlack > snapshot.time) return false;
-    // Less will do if it also arrived before that message, or the first: then both clocks say so.
-    const bool came_early = held.early_at != 0 && held.early_at < sequencer_.heard() - kJitter;
-    if (just_reached && came_early && keeper_.time - kJitter > snapshot.time) return false;
-    const Mark first = sequencer_.first();
-    const bool came_first = snapshot.time <= unstarted_at_ && snapshot.time < first.time - kJitter;
-    if (came_first && reached >= first.number) return false;
-
+    if (snapshot.version == 0 && is_too_early(held)) return false;
     if (two_numberings && keeper_.has_passed(tracked, snapshot)) return false;
 
     keeper_.anchored = true;
@@ -182,6 +205,22 @@ class SnapshotLoop {
     const bool awaits_group = !tracked.defined() && keeper_.definitions_wanted;
     if (!awaits_group || !Keeper::is_whole(tracked)) keeper_.restore(tracked, snapshot);
     return awaits_group && Keeper::is_whole(tracked);
+  }
+
+  // Sent before the message that it claims to include, so it is from before a reset.
+  bool is_too_early(const HeldSnapshot& held) const {
+    const books::Message& snapshot = held.message;
+    const uint32_t reached = snapshot.last_processed;
+    const bool just_reached = reached == keeper_.applied && reached > keeper_.backlog.floor();
+    const int64_t lead = sequencer_.applied().time - snapshot.time;
+    if (just_reached && lead > kClockSlack) return true;
+    if (version) return false;  // only a reset just before the start can have gone unseen
+    // Less will do if it also arrived before that message, or the first: then both clocks say so.
+    const bool came_early = held.early_at != 0 && held.early_at < sequencer_.heard() - kJitter;
+    if (just_reached && came_early && lead > kJitter) return true;
+    const Mark first = sequencer_.first();
+    const bool came_first = snapshot.time <= unstarted_at_ && snapshot.time < first.time - kJitter;
+    return came_first && reached >= first.number;
   }
 
   bool keep_until_passed(const books::Message& snapshot) {

@@ -58,13 +58,13 @@ class Trust {
 
   // §5.2.2: if RptSeq follows on from `last`, the loss held nothing of this book. But a Book Reset
   // starts the count again, so it proves nothing where the lost messages could have sent the
-  // book's `rows` again and counted up to `last`.
-  bool prove(uint32_t rpt_seq, uint32_t last, uint64_t rows) {
+  // book's `rows` again and counted up to `last`. A packet, unlike a message, has a greatest size.
+  bool prove(uint32_t rpt_seq, uint32_t last, uint64_t rows, bool lost_packets) {
     const bool never_used = last == 0 && rows == 0;
+    const bool out_of_reach =
+        last > rows + kEntriesInMessage * lost_ || (lost_packets && last > kMostInPacket * lost_);
     provable_ = false;
-    if (rpt_seq != last + 1 || (!never_used && last <= rows + kEntriesInMessage * lost_)) {
-      return false;
-    }
+    if (rpt_seq != last + 1 || !(never_used || out_of_reach)) return false;
     earn();
     return true;
   }
@@ -104,6 +104,7 @@ class Trust {
 
   // For one instrument, with room to spare: real messages have 1.5 in all.
   static constexpr uint64_t kEntriesInMessage = 8;
+  static constexpr uint64_t kMostInPacket = 35;  // of 1,400 bytes
 
   Staleness broken_ = Staleness::kStarting;
   Resend resend_ = Resend::kNone;

@@ -18,6 +18,14 @@ DAYS = [
     "sequence_reset",
     "book_and_channel_reset",
 ]
+BINARY_DAYS = [
+    *(day for day in DAYS if day not in ("price_depth", "top_of_book", "sequence_reset")),
+    "gap_before_heartbeats",
+    "sequence_version",
+    "mass_delete",
+    "trade_bust",
+    "later_schema",
+]
 
 
 @pytest.mark.usefixtures("each_instruction_set")
@@ -37,3 +45,17 @@ def test_replay_gives_the_days_answer(shared_data, day):
     assert mismatches(json.loads(result.stdout)["channels"], answer["channels"]) == []
     any_stale = any(each["stale"] for each in answer["channels"][0]["instruments"])
     assert ("are stale" in result.stderr) == any_stale
+
+
+@pytest.mark.parametrize("day", BINARY_DAYS)
+def test_so_does_a_binary_day_with_no_templates_and_the_audit_agrees(shared_data, day):
+    folder = shared_data / "binary-scenarios"
+    answer = json.loads((folder / f"{day}.json").read_text())
+    arguments = ["replay", folder / f"{day}.pcap.gz", "--channels", folder / "channels.xml"]
+
+    result = CliRunner().invoke(main, map(str, [*arguments, "--format", "json"]))
+
+    (channel,) = json.loads(result.stdout)["channels"]
+    assert mismatches([channel], answer["channels"]) == []
+    assert channel["audit"]["checked"] > 20
+    assert channel["audit"]["wrong"] == 0

@@ -23,20 +23,23 @@ class Channel {
  public:
   Channel(uint32_t index, const ChannelOptions& options, std::shared_ptr<support::Reader> reader,
           books::EventLog& log, Notices& notices)
-      : sequencer(options),
+      : sequencer(options, reader->has_versions()),
         keeper(options, log),
         index_(index),
         number_(options.number),
         has_snapshots_(options.has_snapshots),
+        has_versions_(reader->has_versions()),
         silence_(options.silence),
         log_(log),
         notices_(notices),
         intake_(index, options.message_bytes, std::move(reader), notices, counters),
         chunks_(options, kChunkLife, true),
-        loops_{Loop(options), Loop(options), Loop(options), Loop(options)},
+        loops_{Loop(options, 0), Loop(options, 1), Loop(options, 2), Loop(options, 3)},
         sites_(sequencer),
         snapshots_(keeper, sequencer, options.snapshot_entries),
-        listings_(keeper, snapshots_, log, options.has_definitions) {}
+        listings_(keeper, snapshots_, log, options.has_definitions) {
+    keeper.has_versions = has_versions_;
+  }
 
   recovery::Sequencer sequencer;
   recovery::Keeper keeper;
@@ -139,12 +142,82 @@ class Channel {
   void begin(int64_t now) { log_.context = {now, keeper.applied, number_, 0}; }
 
   [[gnu::always_inline]] void receive_piece(recovery::Origin feed, const support::Piece& piece) {
+    if (has_versions_ && (piece.number == 0 || piece.version != versions_.current())) [[unlikely]] {
+      if (!receive_apart(piece)) return;
+    }
     if (sites_.watches(feed)) [[unlikely]]
       return watch(feed, piece);
     if (piece.count != 1) [[unlikely]]
       return receive_chunk(feed, piece);
     const auto verdict = sequencer.route(feed, piece.number, intake_.datagram->time);
     if (verdict != Verdict::kRepeat) receive_message(feed, piece.number, piece.bytes, verdict);
+  }
+
+  // A heartbeat, or a packet of another version. True if it is to be put in order after all.
+  [[gnu::noinline]] bool receive_apart(const support::Piece& piece) {
+    flush();
+    const books::Message* message = intake_.decode(piece.bytes);
+    if (message == nullptr || message->type == books::MessageType::kUnknown) return false;
+    const recovery::Mark next{message->new_sequence, message->time};
+    const int64_t heard = std::max(keeper.time, sequencer.newest_time());
+    const bool is_first = !versions_.current();
+    const auto verdict = versions_.judge(piece.version, next.time, heard);
+    if (verdict == recovery::Versions::Verdict::kIgnore) return false;
+    if (is_first) snapshots_.begin_version(piece.version);
+    if (verdict == recovery::Versions::Verdict::kReset) begin_version(piece.version, next.time);
+    if (piece.number == 0 && next.number != 0) hear_heartbeat(next);
+    log_.end_message();
+    return piece.number != 0;
+  }
+
+  void begin_version(uint16_t version, int64_t time) {
+    while (sequencer.waiting()) {
+      skip_gap();
+    }
+    snapshots_.version = version;
+    if (!started_) return;  // nothing was taken of the version before
+    sequencer.begin_again();
+    announced_.reset();
+    last_progress_ = log_.context.ts_recv;
+    restart(believable(time), 0);
+  }
+
+  // A time that has outrun our own clock is taken to be a wild one.
+  int64_t believable(int64_t time) const {
+    const int64_t expected = keeper.time + (log_.context.ts_recv - timed_at_);
+    return time > expected + recovery::kWild ? expected : std::max(time, keeper.time);
+  }
+
+  // `next` is the number that the next packet will have, and when the heartbeat was sent.
+  void hear_heartbeat(recovery::Mark next) {
+    const int64_t now = log_.context.ts_recv;
+    if (!sequencer.has_heard()) {
+      sequencer.begin_at(next, now);
+      start(next.time);
+    } else if (!started_ || next.number > sequencer.next_number()) {
+      if (started_) next.time = believable(next.time);
+      if (!announced_ || announced_->number < next.number) announced_ = next;
+      return sequencer.announce(next.number - 1, now);
+    } else if (next.number < sequencer.next_number() || sequencer.waiting()) {
+      return;
+    }
+    // Two in a row that are far from the time which we go by show that it was the wild one.
+    const bool is_far = std::abs(next.time - believable(next.time)) > recovery::kWild;
+    if (std::exchange(doubts_time_, is_far) && is_far) {
+      if (next.time < std::exchange(keeper.time, next.time)) go_back_to(next.time);
+      sequencer.set_time(next.time, now);
+    }
+    keeper.time = believable(next.time);
+    last_progress_ = timed_at_ = now;
+    if (keeper.silent()) keeper.set_silent(false);
+    follow_up();
+  }
+
+  void start(int64_t time) {
+    started_ = true;
+    lose(books::Staleness::kStarting, time, before_next());
+    // A real capture may have one loop of definitions, and begin it before any other packet.
+    if (has_versions_) listings_.refresh(0);
   }
 
   [[gnu::noinline]] void receive_chunk(recovery::Origin feed, const support::Piece& piece) {
@@ -295,8 +368,9 @@ class Channel {
     }
     const recovery::Gap gap = *sequencer.gap();
     // With no message after the gap, it ended before now, by the exchange's clock.
-    const std::optional<int64_t> resumed = sequencer.resume_time();
-    const int64_t time = resumed.value_or(keeper.time + log_.context.ts_recv - sequencer.heard());
+    std::optional<int64_t> resumed = sequencer.resume_time();
+    if (!resumed && announced_ && announced_->number > gap.last) resumed = announced_->time;
+    const int64_t time = resumed.value_or(keeper.time + log_.context.ts_recv - timed_at_);
     const int64_t before = keeper.time;
     const bool was_silent = keeper.silent();
     const bool restarted = sequencer.skip();
@@ -306,7 +380,8 @@ class Channel {
       const uint32_t count = sequencer.next_number() - gap.first;
       report_loss(gap.first, count, time);
       lose(books::Staleness::kGap, time, before_next(), resumed.has_value());
-      if (was_silent && resumed && (time - before) / (int64_t{count} + 1) > silence_) {
+      if (was_silent && resumed && !has_versions_ &&
+          (time - before) / (int64_t{count} + 1) > silence_) {
         restart(time, before_next());
       }
     }
@@ -326,6 +401,8 @@ class Channel {
   // Nothing up to message `floor` can be relied on. Unless `exact`, the time is only a bound.
   void lose(books::Staleness reason, int64_t time, uint32_t floor, bool exact = true) {
     if (exact && time < std::exchange(keeper.time, time) - recovery::kWild) go_back_to(time);
+    if (exact) timed_at_ = log_.context.ts_recv;
+    lost_until_ = reason == books::Staleness::kStarting ? 0 : time;
     loss_ended_ = exact ? std::nullopt : std::optional(time);
     if (reason != books::Staleness::kStarting) audit();
     keeper.lose(reason, floor);
@@ -363,16 +440,10 @@ class Channel {
     keeper.applied = number;
     if (time < std::exchange(keeper.time, time) - recovery::kWild) [[unlikely]]
       go_back_to(time);
-    last_progress_ = received;
+    last_progress_ = timed_at_ = received;
     ++counters.messages;
     if (message.type == books::MessageType::kIncremental) [[likely]] {
-      for (const books::Entry& entry : message.entries) {
-        if (entry.type == books::EntryType::kEmptyBook && entry.security_id == 0) [[unlikely]] {
-          reset_channel(entry);
-        } else {
-          keeper.apply(entry, message.details_of(entry));
-        }
-      }
+      apply_entries(message);
     } else {
       apply_other(message);
     }
@@ -383,6 +454,16 @@ class Channel {
     if (keeper.counters.refused_instruments != refusals_told_) [[unlikely]]
       tell_of_refusals();
     log_.end_message();
+  }
+
+  [[gnu::always_inline]] void apply_entries(const books::Message& message) {
+    for (const books::Entry& entry : message.entries) {
+      if (entry.type == books::EntryType::kEmptyBook && entry.security_id == 0) [[unlikely]] {
+        reset_channel(entry);
+      } else {
+        keeper.apply(entry, message.details_of(entry));
+      }
+    }
   }
 
   // The SendingTime before was a wild one, and nothing that it set may wait for that time to come.
@@ -396,9 +477,9 @@ class Channel {
   // after the last; otherwise the numbers began again unheard, and have reached the old ones.
   [[gnu::noinline]] void wake(const books::MessageHeader& next) {
     misplaced_ = 0;
-    if (!std::exchange(started_, true)) {
-      lose(books::Staleness::kStarting, next.time, before_next());
-    } else if (next.time - keeper.time <= silence_ + silence_ / kLateHeartbeat) {
+    if (!started_) {
+      start(next.time);
+    } else if (has_versions_ || next.time - keeper.time <= silence_ + silence_ / kLateHeartbeat) {
       keeper.set_silent(false);
     } else if (next.type != books::MessageType::kSequenceReset) {
       restart(next.time, before_next());
@@ -452,6 +533,15 @@ class Channel {
     switch (message.type) {
       case books::MessageType::kHeartbeat:
         return;
+      case books::MessageType::kIncremental:
+      case books::MessageType::kParts:
+        apply_entries(message);
+        for (const books::Message& part : message.parts) {
+          apply_other(part);
+        }
+        return;
+      case books::MessageType::kUnknownTemplate:
+        return skip_template(message.template_id);
       case books::MessageType::kSequenceReset:
         // The other site's numbers went on past this one's reset.
         if (const auto [first, count] = sequencer.take_overrun(); count != 0) {
@@ -467,18 +557,21 @@ class Channel {
         return keeper.apply_to_group(message.group, status, message.details);
       }
       case books::MessageType::kNews:
-        log_.add(books::Action::kNews, 0, message.time);
-        return notices_.add({Notice::Kind::kNews,
-                             index_,
-                             message.time,
-                             0,
-                             0,
-                             0,
-                             0,
-                             {message.bytes.begin(), message.bytes.end()}});
+        if (!message.goes_on) log_.add(books::Action::kNews, 0, message.time);
+        return notices_.add({.kind = Notice::Kind::kNews,
+                             .channel = index_,
+                             .time = message.time,
+                             .number = message.sequence,
+                             .text = {message.bytes.begin(), message.bytes.end()}});
       default:
         ++counters.unknown_messages;
         log_.add(books::Action::kUnknown, 0, message.time).kind = static_cast<char>(message.type);
+    }
+  }
+
+  void skip_template(uint16_t id) {
+    if (Notices::worth_telling(++counters.unknown_templates)) {
+      tell(Notice::Kind::kUnknownTemplate, counters.unknown_templates, id);
     }
   }
 
@@ -494,10 +587,14 @@ class Channel {
       const books::ScopedFlag flag(log_, books::kFlagSnapshot);
       if (message.type == books::MessageType::kSnapshot) {
         snapshots_.two_numberings = sites_.split();
-        if (sites_.fits(message)) snapshots_.receive(feed, message, datagram.time);
+        if (sites_.fits(message)) snapshots_.receive(feed, message, datagram.time, loop.began());
       } else if (message.type == books::MessageType::kSecurityList) {
         renames.watch(message, keeper.roster, log_,
                       [&] { listings_.from_loop(feed, message, loop.began()); });
+      } else if (message.type == books::MessageType::kStatus && has_versions_) {
+        if (message.time > lost_until_) keeper.learn_phase(message.group, message.details);
+      } else if (message.type == books::MessageType::kUnknownTemplate) {
+        skip_template(message.template_id);
       } else {
         ++counters.unknown_messages;
       }
@@ -510,12 +607,15 @@ class Channel {
   uint32_t index_;
   uint16_t number_;
   bool has_snapshots_;
+  bool has_versions_;
   int64_t silence_;
   bool started_ = false;
   bool doubted_ = false;
   uint64_t splits_ = 0;
   std::optional<int64_t> loss_ended_;  // a guess, while no message has followed the loss
   int64_t last_progress_ = 0;
+  int64_t timed_at_ = 0;  // when the message that `keeper.time` is of came
+  bool doubts_time_ = false;
   uint64_t refusals_told_ = 0;
   uint32_t misplaced_ = 0;
   books::EventLog& log_;
@@ -526,6 +626,9 @@ class Channel {
   recovery::Reassembler chunks_;
   std::array<Loop, 4> loops_;
   recovery::Sites sites_;
+  recovery::Versions versions_;
+  std::optional<recovery::Mark> announced_;  // by the first heartbeat that was furthest ahead
+  int64_t lost_until_ = 0;
   recovery::SnapshotLoop snapshots_;
   recovery::Listings listings_;
 };

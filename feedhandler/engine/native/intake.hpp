@@ -5,6 +5,7 @@
 
 #include "feedhandler/engine/native/notices.hpp"
 #include "feedhandler/sources/native/datagram.hpp"
+#include "feedhandler/sources/native/recognition.hpp"
 #include "feedhandler/support/native/reader.hpp"
 #include "recovery/native/reassembler.hpp"
 
@@ -34,6 +35,8 @@ class Intake {
 
   const sources::Datagram* datagram = nullptr;  // the one being received
 
+  bool has_versions() const { return reader_->has_versions(); }
+
   [[gnu::always_inline]] support::Cut cut() {
     const support::Cut cut = reader_->cut(datagram->payload);
     if (cut.fault != nullptr) [[unlikely]]
@@ -42,11 +45,12 @@ class Intake {
   }
 
   // Null if the message is bad.
-  [[gnu::always_inline]] books::Message* decode(sources::Bytes bytes) {
+  [[gnu::always_inline]] books::Message* decode(sources::Bytes bytes,
+                                                std::optional<size_t> lane = {}) {
     try {
       if (bytes.size() > message_bytes_) [[unlikely]]
         support::fail(kTooLarge);
-      return &read(bytes);
+      return lane ? &reader_->read_in_loop(bytes, *lane) : &read(bytes);
     } catch (const support::UnknownTemplate& error) {
       tell(Notice::Kind::kUnknownTemplate, ++counters_.unknown_templates, error.id, {});
     } catch (const support::Malformed& error) {
@@ -71,7 +75,8 @@ class Intake {
   }
 
   [[gnu::noinline]] void malformed(const char* why) {
-    tell(Notice::Kind::kMalformed, ++counters_.malformed, 0, why);
+    const char* other = sources::other_encoding(datagram->payload, reader_->has_versions());
+    tell(Notice::Kind::kMalformed, ++counters_.malformed, 0, other != nullptr ? other : why);
   }
 
  private:

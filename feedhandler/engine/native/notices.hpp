@@ -23,11 +23,11 @@ struct Notice {
   Kind kind;
   uint32_t channel;
   int64_t time;
-  uint32_t file;
-  uint64_t packet;
-  uint64_t count;    // of this kind so far
-  uint64_t number;   // the template's id, or the feed
-  std::string text;  // what is wrong, or the news message as it came
+  uint32_t file = 0;
+  uint64_t packet = 0;
+  uint64_t count = 0;  // of this kind so far
+  uint64_t number;     // the template's id, the feed, or the news message's number
+  std::string text;    // what is wrong, or the news message as it came
 };
 
 class Notices {

@@ -32,7 +32,7 @@ def stamp(path: str) -> tuple[int, int]:
 
 
 def survey(path: str) -> Source:
-    """Reads a capture through, and decodes only a few messages of each hour."""
+    """Reads a capture through, for its times alone."""
     size, modified = stamp(path)
     core = _core.Hours()
     label = None

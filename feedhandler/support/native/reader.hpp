@@ -31,6 +31,7 @@ struct Piece {
   uint16_t count;
   uint16_t chunk;  // from 1
   Bytes bytes;
+  uint16_t version = 0;  // of the numbering, if the feed has versions
 };
 
 struct Cut {
@@ -44,10 +45,17 @@ class Reader {
  public:
   virtual ~Reader() = default;
 
+  // Whether each unit says which run of numbers it is of. Such a feed's heartbeats and resets have
+  // the number 0, and name the next.
+  virtual bool has_versions() const { return false; }
+
   virtual Cut cut(Bytes datagram) = 0;
 
   // Reads a whole unit, which is padded. Throws Malformed. The caller may take the message's parts.
   virtual books::Message& read(Bytes unit) = 0;
+
+  // The same for a loop, where a message may span units. Each stream and feed is a lane, 0 to 3.
+  virtual books::Message& read_in_loop(Bytes unit, size_t /*lane*/) { return read(unit); }
 };
 
 }  // namespace support

@@ -1,6 +1,6 @@
 from feedhandler.research.export.model import Source
 from feedhandler.research.export.plan import plan, survey
-from feedhandler.simulator import TEMPLATES, Options
+from feedhandler.simulator import Options
 from tests.engine.recording.runs import add_bids, recorded
 from tests.harness import CHANNEL
 from tests.research.export.exports import DAY
@@ -43,6 +43,6 @@ def test_the_files_of_two_recorded_runs_are_told_apart(tmp_path):
         with recorded(tmp_path, after, rotate_bytes=1) as story:
             add_bids(story, 3)
             story.finish()
-    sources = [survey(str(path), str(TEMPLATES)) for path in tmp_path.iterdir()]
+    sources = [survey(str(path)) for path in tmp_path.iterdir()]
     first, second = groups(*sources, channel=CHANNEL)
     assert len(first) + len(second) == len(sources)

@@ -9,7 +9,7 @@ import pytest
 from books.units import SECOND
 from feedhandler.research.export.model import TABLES, date_of
 from feedhandler.research.export.plan import survey
-from feedhandler.simulator import TEMPLATES, Options, Simulator
+from feedhandler.simulator import Options, Simulator
 from tests.research.days import write
 from tests.research.export.exports import DAY, export, parts, simulate, trades
 
@@ -38,7 +38,7 @@ def test_wild_stamps_decide_no_unit_or_date_and_replace_nothing(tmp_path, out, w
     packets = datagrams(DAY, seed=2)
     packets[wild] = [(time + shift, *rest) for time, *rest in packets[wild]]
     tuesday = write(tmp_path / "tuesday.pcap", packets)
-    source = survey(str(tuesday), str(TEMPLATES))
+    source = survey(str(tuesday))
     assert date_of(source.first) == date_of(source.last) == date_of(START + DAY)
     export(out, tmp_path / "monday.pcap", *TRADES)
     assert "Replaced" not in export(out, tuesday, *TRADES)
@@ -51,7 +51,7 @@ def test_wild_stamps_decide_no_unit_or_date_and_replace_nothing(tmp_path, out, w
 def test_a_clock_that_is_wrong_for_most_of_a_capture_is_still_not_believed(tmp_path):
     packets = datagrams()
     packets[:-20] = [(time - START + SECOND, *rest) for time, *rest in packets[:-20]]
-    assert survey(str(write(tmp_path / "a.pcap", packets)), str(TEMPLATES)).first >= START
+    assert survey(str(write(tmp_path / "a.pcap", packets))).first >= START
 
 
 def test_two_days_of_a_clock_that_is_never_set_both_stay(tmp_path, out):
