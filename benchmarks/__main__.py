@@ -4,12 +4,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks import applying, live, research, scaling, throughput
+from benchmarks import applying, encodings, live, research, scaling, throughput
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
+from feedhandler.config import Encoding
 from feedhandler.simulator import TEMPLATES
 
-_PARTS = ("throughput", "applying", "research", "live", "burst", "scaling")
+_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling")
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -40,6 +41,9 @@ def main(
                 throughput.simulated(day, outside, rounds)
                 if frames:
                     throughput.real(frames, day.templates, outside, rounds)
+            case "encodings":
+                binary = simulated_day(templates, cache, messages, encoding=Encoding.SBE)
+                encodings.compare(day, binary, rounds)
             case "applying":
                 applying.order_events(day, rounds)
             case "research":

@@ -7,10 +7,10 @@ import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from feedhandler.config import Config, Feed, Stream
+from feedhandler.config import Config, Encoding, Feed, Stream
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
-from feedhandler.simulator import Options, Simulator, default_config
+from feedhandler.simulator import Options, Simulator, binary_config, default_config
 from feedhandler.sources.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
 
 CHANNEL = "051"
@@ -19,7 +19,10 @@ _GROUP = slice(30, 34)  # in an Ethernet frame
 
 @dataclass(frozen=True)
 class Day:
-    """``capture`` has feeds A and B and one loop of each kind; ``frames`` has feed A's frames."""
+    """``capture`` has feeds A and B and one loop of each kind; ``frames`` has feed A's frames.
+
+    A binary day has no frames.
+    """
 
     capture: Path
     frames: Path
@@ -50,6 +53,7 @@ def simulated_day(
     instruments: int = 100,
     depth: int = 200,
     levels: int = 50,
+    encoding: Encoding = Encoding.FAST,
 ) -> Day:
     options = Options(
         instruments=instruments,
@@ -61,6 +65,8 @@ def simulated_day(
     recipe = templates_file.read_bytes() + repr((messages, instruments, depth, levels)).encode()
     name = hashlib.sha256(recipe).hexdigest()[:16]
     config = default_config().select(CHANNEL)
+    if encoding is Encoding.SBE:
+        name, config = f"{name}.sbe", binary_config()
     day = Day(
         cache / f"{name}.pcap", cache / f"{name}.frames", config, load_templates(templates_file)
     )
@@ -74,10 +80,11 @@ def _write(day: Day, messages: int, options: Options) -> None:
     day.capture.parent.mkdir(parents=True, exist_ok=True)
     unfinished = day.capture.with_suffix(".part")
     simulator = Simulator(day.config, day.templates, options=options)
+    is_fast = day.config.channels[0].encoding is Encoding.FAST
     with PcapWriter(unfinished) as capture, day.frames.open("wb") as frames:
         for time, connection, payload in simulator.run(messages):
             capture.write(time, connection.ip, connection.port, payload)
-            unchunked = payload[4:6] == b"\0\1"
+            unchunked = is_fast and payload[4:6] == b"\0\1"
             if connection.stream is Stream.INCREMENTAL and connection.feed is Feed.A and unchunked:
                 frames.write(payload)
     unfinished.rename(day.capture)

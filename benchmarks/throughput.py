@@ -44,8 +44,8 @@ class Frames:
         return min(nanoseconds(one_pass) for _ in range(self.passes)) / self.count
 
 
-def capture_to_books(day: Day) -> float:
-    """From opening the file to the last book, with every check."""
+def replayed(day: Day) -> tuple[int, Engine]:
+    """The nanoseconds from opening the file to the last book, with every check."""
     engine = Engine(day.config, day.templates)
 
     def replay() -> None:
@@ -56,7 +56,13 @@ def capture_to_books(day: Day) -> float:
     (health,) = (channel.health() for channel in engine.channels.values())
     if health.stale_books or health.misfits:
         raise SystemExit(f"{day.capture} left books stale, so the time means nothing.")
-    return elapsed / health.messages
+    return elapsed, engine
+
+
+def capture_to_books(day: Day) -> float:
+    elapsed, engine = replayed(day)
+    (channel,) = engine.channels.values()
+    return elapsed / channel.health().messages
 
 
 def portable(run: Run) -> Run:

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import click
 from rich.console import Console, Group, RenderableType
@@ -12,9 +13,17 @@ from rich.live import Live as Screen
 from feedhandler.cli.common import stop_on_signal
 from feedhandler.cli.logs import log_to_stderr
 from feedhandler.cli.terminal import books_table, channels_table, ladder_table
+from feedhandler.config import Encoding
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.runner import Live
-from feedhandler.simulator import Options, Publisher, SimulatedChannel, Simulator, default_config
+from feedhandler.simulator import (
+    Options,
+    Publisher,
+    SimulatedChannel,
+    Simulator,
+    binary_config,
+    default_config,
+)
 from feedhandler.simulator.compare import differences
 from feedhandler.simulator.replayer.server import ReplayerServer
 
@@ -27,21 +36,31 @@ _LADDER_LEVELS = 5
 
 @click.command()
 @click.option("--duration", default=10.0, show_default=True, type=click.FloatRange(min=0))
-def demo(duration: float) -> None:
+@click.option(
+    "--encoding",
+    default=Encoding.FAST.value,
+    show_default=True,
+    type=click.Choice([each.value for each in Encoding]),
+    help="FIX/FAST, or sbe for Binary UMDF.",
+)
+def demo(duration: float, encoding: str) -> None:
     """Join a simulated B3 channel in mid-session, mend a gap, and check the books at the end."""
     log_to_stderr(logging.INFO)
     console = Console()
-    config = default_config(free_ports=True).select("051")
+    is_binary = Encoding(encoding) is Encoding.SBE
+    unit = "packets" if is_binary else "messages"
+    config = (binary_config if is_binary else default_config)(free_ports=True).select("051")
     options = Options(instruments=8, rate=500, start_ns=time.time_ns(), keep_trades=False)
     simulator = Simulator(config, options=options)
     simulated = simulator.channels["051"]
     engine = Engine.live(config, simulator.templates)
     console.print("A simulated B3 channel is trading on loopback multicast. Joining it now.")
-    with stop_on_signal() as stop, ReplayerServer(simulator), Publisher(simulator) as publisher:
+    replayers = ReplayerServer(simulator) if config.replayers else nullcontext()
+    with stop_on_signal() as stop, replayers, Publisher(simulator) as publisher:
         publisher.run(_HEAD_START)
         live = Live(engine)
         with ThreadPoolExecutor(1) as pool:
-            exchange = pool.submit(_trade, publisher, simulated, duration, stop)
+            exchange = pool.submit(_trade, publisher, simulated, duration, unit, stop)
             with Screen(_picture(live), console=console, auto_refresh=False) as screen:
                 while not exchange.done():
                     time.sleep(0.2)
@@ -54,10 +73,15 @@ def demo(duration: float) -> None:
     if found := differences(books, simulated.truth()):
         raise click.ClickException(f"The books differ from the simulator's: {'; '.join(found)}.")
     (health,) = live.health()
+    cure = (
+        "the books were stale until RptSeq or a snapshot proved them"
+        if is_binary
+        else f"the replayer resent {health.replayed}"
+    )
     console.print(
-        f"\nBoth feeds lost {health.replayed + health.lost} messages, and the replayer resent "
-        f"{health.replayed}.\nAll {len(books)} books match the simulator's true books exactly, "
-        f"order by order, after {health.messages:,} messages.",
+        f"\nBoth feeds lost {health.replayed + health.lost} {unit}, and {cure}.\n"
+        f"All {len(books)} books match the simulator's true books exactly, "
+        f"order by order, after {health.messages:,} {unit}.",
         style="bold green",
         highlight=False,
         soft_wrap=True,
@@ -65,10 +89,14 @@ def demo(duration: float) -> None:
 
 
 def _trade(
-    publisher: Publisher, channel: SimulatedChannel, duration: float, stop: threading.Event
+    publisher: Publisher,
+    channel: SimulatedChannel,
+    duration: float,
+    unit: str,
+    stop: threading.Event,
 ) -> None:
     publisher.run(duration / 2, stop)
-    logger.info("the simulator drops its next %d messages on both feeds", _DROPPED)
+    logger.info("the simulator drops its next %d %s on both feeds", _DROPPED, unit)
     channel.drop(channel.last_seq + 1, channel.last_seq + _DROPPED)
     publisher.run(duration / 2, stop)
     publisher.finish()

@@ -1,6 +1,6 @@
 """A seeded exchange that publishes B3's three streams, and knows what a handler should hold."""
 
-from feedhandler.simulator.defaults import TEMPLATES, default_config
+from feedhandler.simulator.defaults import TEMPLATES, binary_config, default_config
 from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.feed.channel import SimulatedChannel
 from feedhandler.simulator.feed.multicast import Publisher
@@ -22,6 +22,7 @@ __all__ = [
     "SimulatedChannel",
     "Simulator",
     "Trade",
+    "binary_config",
     "default_config",
     "write_capture",
 ]

@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from feedhandler.config.model import (
@@ -9,6 +10,7 @@ from feedhandler.config.model import (
     Channel,
     Config,
     Connection,
+    Encoding,
     Feed,
     Replayer,
     ReplayerKind,
@@ -64,3 +66,9 @@ def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
             for kind, feed, usual in _REPLAYERS
         )
     return Config("The simulator's configuration", tuple(channels), TEMPLATES, replayers)
+
+
+def binary_config(port_offset: int = 0, free_ports: bool = False) -> Config:
+    """Channel 051 in Binary UMDF, which has no templates and no replayer."""
+    usual = default_config(port_offset, free_ports)
+    return Config(usual.source, (replace(usual.channels[0], encoding=Encoding.SBE),))

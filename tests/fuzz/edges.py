@@ -18,7 +18,7 @@ _DIGITS = re.compile(rb"\d+")
 
 
 def in_fast(data, random):
-    value = _edge(random)
+    value = edge(random)
     size = (value.bit_length() + random.randrange(2) + 6) // 7 or 1  # with a sign bit or without
     groups = [value >> 7 * place & 0x7F for place in reversed(range(size))]
     groups[-1] |= 0x80
@@ -26,17 +26,17 @@ def in_fast(data, random):
 
 
 def in_text(data, random):
-    return _replace_one(_DIGITS, data, b"%d" % _edge(random), random)
+    return _replace_one(_DIGITS, data, b"%d" % edge(random), random)
 
 
 def in_binary(data, random):
     size = random.choice((2, 4, 8))
-    word = (_edge(random) % 256**size).to_bytes(size, random.choice(("little", "big")))
+    word = (edge(random) % 256**size).to_bytes(size, random.choice(("little", "big")))
     start = random.randrange(len(data) // size or 1) * size
     return data[:start] + word + data[start + size :]
 
 
-def _edge(random):
+def edge(random):
     return random.choice(_MAGNITUDES) * random.choice((1, 1, 1, -1))
 
 

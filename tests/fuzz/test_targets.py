@@ -20,7 +20,9 @@ def test_a_target_takes_its_seeds_and_their_mutations(name):
     assert changed > 10
 
 
-@pytest.mark.parametrize(("name", "step"), [("engine", 3), ("segment", 1), ("captures", 1)])
+@pytest.mark.parametrize(
+    ("name", "step"), [("engine", 3), ("binary", 1), ("segment", 1), ("captures", 1)]
+)
 def test_seeds_get_as_far_as_books(name, step, monkeypatch):
     books = []
     monkeypatch.setattr(market, "read_book", books.append)

@@ -5,18 +5,21 @@ from collections.abc import Callable, Iterator, Mapping
 from random import Random
 from typing import Any
 
-from feedhandler.config.model import Channel, Feed, Stream
-from feedhandler.fast import framing
+from feedhandler.config.model import Channel, Encoding, Feed, Stream
 from feedhandler.fast.encoder import Encoder, Fields
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tags import MsgType, Tag
+from feedhandler.fast.templates import load_templates
+from feedhandler.simulator.defaults import TEMPLATES
 from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.feed.backup import BackupSite
+from feedhandler.simulator.feed.binary.wire import BinaryWire
+from feedhandler.simulator.feed.fast_wire import FastWire
 from feedhandler.simulator.feed.loops import NEVER, DefinitionLoop, SnapshotLoop
 from feedhandler.simulator.feed.network import Datagram, Network
+from feedhandler.simulator.feed.wire import Numbered, Wire
 from feedhandler.simulator.market import resets
 from feedhandler.simulator.market.exchange import Exchange
-from feedhandler.simulator.market.session import timestamp
 from feedhandler.simulator.market.truth import InstrumentTruth, Trade
 from feedhandler.simulator.market.views import view_of
 from feedhandler.simulator.options import SECOND, Options
@@ -37,12 +40,15 @@ class SimulatedChannel:
     Every method that advances it returns datagrams in order of time. Afterwards ``truth`` is the
     market as of ``last_seq``, the last incremental message sent. Faults may have lost that one, or
     may bring it with a later call. Channels that share an ``encoder`` compile its templates once.
+
+    On a binary channel ``last_seq`` and ``drop`` go by packets, of which a message of the market
+    may take several, and templates are not used.
     """
 
     def __init__(
         self,
         channel: Channel,
-        templates: Templates,
+        templates: Templates | None = None,
         seed: int = 0,
         options: Options | None = None,
         encoder: Encoder | None = None,
@@ -52,7 +58,8 @@ class SimulatedChannel:
         self.last_seq = 0
         self.sequence_resets = 0
         self.on_message: Callable[[int, bytes], None] = lambda sequence, message: None
-        """Given each incremental message and its number, while ``truth`` is as of that one."""
+        """Given each incremental message and its number, while ``truth`` is as of that one.
+        On a binary channel it is given each packet, and ``truth`` is as of its event's end."""
         self._options = options
         self._sent = 0
         self._archive: dict[int, tuple[int, bytes]] = {}
@@ -65,9 +72,6 @@ class SimulatedChannel:
         self._faulted = options.faults != Faults()
         # The exchange's own faults are the same on every channel, and the network's are not.
         self._random = Random(f"faults {seed}")
-        self._encoder = encoder or Encoder(templates, options.template_ids)
-        for message_type in MsgType:
-            self._encoder.template_id(message_type)
         self._connections = {
             stream: [
                 connection
@@ -82,9 +86,17 @@ class SimulatedChannel:
             self._skip_the_open()
         self.now = self._exchange.next_time
         """The simulated time, in nanoseconds since the epoch."""
-        self._network = Network(options.faults, Random(f"network {seed} {channel.id}"), self.now)
+        self._wire: Wire
+        if channel.encoding is Encoding.SBE:
+            self._wire = BinaryWire(self._exchange, channel.id, seed)
+        else:
+            self._wire = FastWire(
+                encoder or Encoder(templates or load_templates(TEMPLATES), options.template_ids)
+            )
+        chance = Random(f"network {seed} {channel.id}")
+        self._network = Network(options.faults, chance, self.now, self._wire.garble)
         self._burst_ns = int(_BURST * SECOND / options.rate)
-        self._heartbeat_ns = int(options.heartbeat_interval * SECOND)
+        self._heartbeat_ns = int(min(options.heartbeat_interval, self._wire.longest_idle) * SECOND)
         self._heartbeat_due = self.now + self._heartbeat_ns
         self._definitions = DefinitionLoop(self._exchange, options)
         self._snapshots = SnapshotLoop(self._exchange, options)
@@ -92,7 +104,7 @@ class SimulatedChannel:
         if options.mid_session and math.isfinite(options.loop_interval):
             for loop in self._loops:
                 # A late joiner misses the start of the loops that are under way.
-                loop.next_message(self.now, self.last_seq)
+                self._wire.loop(loop.stream, *loop.next_message(self.now, self.last_seq), self.now)
         else:
             self._snapshots.due = self.now + self._definitions.duration
 
@@ -136,6 +148,11 @@ class SimulatedChannel:
 
     def site_reset(self, feed: Feed) -> None:
         """One feed's numbers begin again and the other's go on, until the next Sequence Reset."""
+        if not self._wire.has_sites:
+            raise UsageError(
+                f"Both feeds of channel {self.channel.id} carry the same packets, so one can't be "
+                "reset alone. Use sequence_reset()."
+            )
         self._faulted = True
         if feed is Feed.B:
             self.backup.resets_next = True
@@ -236,7 +253,7 @@ class SimulatedChannel:
             self.channel_reset()
         if draw() < faults.book_resets:
             self.book_reset(self._random.choice(list(self._exchange.markets)))
-        if faults.site_resets and draw() < faults.site_resets:
+        if faults.site_resets and self._wire.has_sites and draw() < faults.site_resets:
             self.site_reset(self._random.choice(list(Feed)))
         if draw() < faults.silences:
             self.silence(faults.silence_length, trading=draw() < 0.5)
@@ -277,21 +294,29 @@ class SimulatedChannel:
         return self._datagrams(Stream.INCREMENTAL, frames)
 
     def _incremental(self, message: Fields) -> list[bytes]:
-        self.last_seq += 1
         self._sent += 1
-        self._heartbeat_due = self.now + self._heartbeat_ns
         if message[Tag.MSG_TYPE] is MsgType.SECURITY_LIST or self._exchange.interruptions:
             for loop in self._loops:
                 loop.drop_withdrawn()
-        sequence = self.last_seq
         wild = self._options.faults.wild_times
         may_be_wild = wild and not self._network.mended and self._sent >= self._next_wild
         if may_be_wild and self._random.random() < wild:
             self._next_wild = self._sent + _TAME_MESSAGES
             self._time_error = self._random.choice((-_YEAR, _YEAR))
-        encoded = self._encode(sequence, message)
-        self._archive[sequence] = self.now, encoded
-        self._archive.pop(sequence - self._options.archive_size, None)
+        frames: list[bytes] = []
+        sent = self.now + self._time_error
+        for numbered in self._wire.incremental(self.last_seq + 1, message, sent):
+            frames += self._publish(numbered, message)
+        self._time_error = 0
+        return frames
+
+    def _publish(self, numbered: Numbered, message: Fields) -> list[bytes]:
+        sequence, encoded = numbered
+        self.last_seq = sequence or self.last_seq
+        self._heartbeat_due = self.now + self._heartbeat_ns
+        if self._wire.has_replayer:
+            self._archive[sequence] = self.now, encoded
+            self._archive.pop(sequence - self._options.archive_size, None)
         lost = alone = False
         for run in self._dropped[:]:  # Another thread may add one.
             lost |= sequence in run
@@ -304,9 +329,8 @@ class SimulatedChannel:
             self._lost_resets.discard(self.sequence_resets)
             self._lone_resets.discard(self.sequence_resets)
         self.on_message(sequence, encoded)
-        frames = [] if lost else framing.frames(sequence, encoded)
+        frames = [] if lost else self._wire.frames(numbered)
         self.backup.mirror(sequence, message, frames, alone)
-        self._time_error = 0
         return frames
 
     def _restart(self) -> None:
@@ -326,15 +350,13 @@ class SimulatedChannel:
             if loop.due > until:
                 return datagrams
             self.now = max(self.now, loop.due)
-            sequence, message = loop.next_message(self.now, self.last_seq)
-            frames = framing.frames(sequence, self._encode(sequence, message))
+            turn, message = loop.next_message(self.now, self.last_seq)
+            frames = self._wire.loop(loop.stream, turn, message, self.now)
             datagrams += self._datagrams(loop.stream, frames)
 
     def _encode(self, sequence: int, message: Fields) -> bytes:
-        message[Tag.MSG_SEQ_NUM] = sequence
-        message[Tag.SENDING_TIME] = timestamp(self.now + self._time_error)
-        message[Tag.APPL_VER_ID] = "9"  # FIX 5.0 SP2. Some templates make it optional.
-        return self._encoder.encode(message)
+        (numbered,) = self._wire.incremental(sequence, message, self.now + self._time_error)
+        return numbered.encoded
 
     def _datagrams(self, stream: Stream, frames: list[bytes]) -> list[Datagram]:
         connections = self._connections[stream]
@@ -345,6 +367,6 @@ class SimulatedChannel:
         return [
             datagram
             for to, version in sends
-            for payload in framing.pack(version)
+            for payload in self._wire.pack(version)
             for datagram in self._network.send(self.now, stream, to, payload)
         ]

@@ -2,13 +2,12 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 from random import Random
 from typing import NamedTuple
 
 from feedhandler.config.model import Connection, Feed, Stream
-from feedhandler.fast.framing import garble
 from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.options import SECOND
 
@@ -23,7 +22,9 @@ class Datagram(NamedTuple):
 
 
 class Network:
-    def __init__(self, faults: Faults, random: Random, now: int) -> None:
+    def __init__(
+        self, faults: Faults, random: Random, now: int, garble: Callable[[bytes], bytes]
+    ) -> None:
         self.muted_until = 0
         """Until then, both feeds lose the whole incremental stream."""
         self.mended = faults == _FAULTLESS
@@ -31,6 +32,7 @@ class Network:
         self._faults = faults
         self._faultless = self.mended
         self._random = random
+        self._garble = garble
         self._lag = {Feed.A: int(faults.lag_a * SECOND), Feed.B: int(faults.lag_b * SECOND)}
         self._loss = {Feed.A: faults.loss_a, Feed.B: faults.loss_b}
         self._death = now + int(faults.dead_after * SECOND)
@@ -59,7 +61,7 @@ class Network:
         for connection in connections:
             if self._carries(now, connection):
                 self._launch(
-                    now, connection, garble(payload) if connection.feed in spoilt else payload
+                    now, connection, self._garble(payload) if connection.feed in spoilt else payload
                 )
         return self.arrived(now)
 

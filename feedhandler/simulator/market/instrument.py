@@ -82,11 +82,13 @@ class Market:
     def take(self, side: Side, size: int, firm: int) -> None:
         """Matches an immediate-or-cancel order for ``size`` against the resting ``side``."""
         fills = _fills(side, size)
+        self._session.aggressor = self.opposite(side).type
         for order, filled in fills:
             assert order.price is not None, "unpriced orders leave with their auction"
             firms = (order.firm, firm) if side is self.bids else (firm, order.firm)
             last = (TradeCondition.LAST_OF_MATCH,) if order is fills[-1][0] else ()
             self._trade(order.price, filled, firms, last)
+        self._session.aggressor = None
         self._consume(side, fills)
 
     def show_auction(self) -> None:

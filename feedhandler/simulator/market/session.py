@@ -4,7 +4,7 @@ import time
 from functools import lru_cache
 
 from feedhandler.fast.encoder import Fields
-from feedhandler.fast.tags import MsgType, Tag, TradingStatus
+from feedhandler.fast.tags import EntryType, MsgType, Tag, TradingStatus
 from feedhandler.simulator.market.book import FIRST_IMPLIED_ID
 from feedhandler.simulator.market.truth import Trade
 from feedhandler.simulator.market.views import View
@@ -32,6 +32,8 @@ class Session:
         """The number of the message being written."""
         self.entries: list[Fields] = []
         self.trades: list[Trade] = []
+        self.aggressor: EntryType | None = None
+        """The side of the order that is being matched."""
         self._last_order_id = 80_000_000_000
         self.set_time(now)
 

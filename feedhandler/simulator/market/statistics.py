@@ -66,6 +66,14 @@ class Statistics:
         trade = self._recent[-1].trade
         return LastTrade(trade.price, trade.size)
 
+    @property
+    def totals(self) -> tuple[int, int]:
+        """The number of trades, and their volume."""
+        return self._count, self._volume
+
+    def held(self, type: EntryType, variant: object = None) -> Fields | None:
+        return self._held.get((type, variant))
+
     def entries(self) -> list[Fields]:
         return list(self._held.values())
 
@@ -81,7 +89,10 @@ class Statistics:
         listing, session = self._listing, self._session
         self._trade_id += _TRADE_ID_STEP
         ids = (session.sequence, session.now, listing.security_id, self._trade_id)
-        trade = Trade(*ids, listing.nanos(price), size, *firms, conditions, stream)
+        aggressor = None if TradeCondition.LEG in conditions else session.aggressor
+        trade = Trade(
+            *ids, listing.nanos(price), size, *firms, conditions, stream, False, aggressor
+        )
         session.trades.append(trade)
         counts = stream is StreamId.ELECTRONIC and TradeCondition.LEG not in conditions
         self._volume += size if counts else 0

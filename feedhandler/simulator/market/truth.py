@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from feedhandler.fast.tags import StreamId, TradeCondition, TradingStatus
+from feedhandler.fast.tags import EntryType, StreamId, TradeCondition, TradingStatus
 
 
 class OrderRow(NamedTuple):
@@ -39,6 +39,8 @@ class Trade:
     conditions: tuple[TradeCondition, ...] = ()
     stream: StreamId = StreamId.ELECTRONIC
     bust: bool = False
+    aggressor: EntryType | None = None
+    """The side of the order that took liquidity. Auctions, legs and reported trades have none."""
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ def run(data):
         for datagram in [payload] if form == AS_IT_IS else _frames(sequence, message, form):
             engine.receive(now, channel.connections[place], datagram)
     engine.finish()
-    _read(engine, engine.channels[channel.id])
+    read_channel(engine, engine.channels[channel.id])
 
 
 def _frames(sequence, message, form):
@@ -80,7 +80,7 @@ def _frames(sequence, message, form):
     ]
 
 
-def _read(engine, channel):
+def read_channel(engine, channel):
     channel.health()
     events = engine.take_events().view(np.uint8)
     depth_rows = _core.DepthRows(3, 0, 0, 2**63 - 1)
