@@ -177,6 +177,16 @@ class Keeper {
     return lately && (tracked.owed || tracked.rows() != 0);
   }
 
+  // After a Channel Reset the states have come, and no book for a long time: there were none.
+  void end_empty_resending() {
+    if (!states_came_first_ || resending_began_ || time - resent_time_ < kResendingPause) return;
+    states_came_first_ = false;
+    for_active([&](Tracked& tracked) {
+      tracked.owed = false;
+      end_resending(tracked);
+    });
+  }
+
   // Whether the instrument had an entry up to the snapshot's number that the snapshot lacks.
   bool has_passed(const Tracked& tracked, const books::Message& snapshot) const {
     uint32_t rpt_seq = 0;
@@ -203,7 +213,7 @@ class Keeper {
   // §4.2.9. Snapshots from before it are of no more use.
   void reset_channel(int64_t when) {
     backlog.restart(applied);
-    resending_began_ = false;
+    resending_began_ = states_came_first_ = false;
     for_active([&](Tracked& tracked) {
       tracked.trust.reset_channel();
       empty(tracked, when);
@@ -295,7 +305,10 @@ class Keeper {
   void hear(Tracked& tracked, const Entry& entry) {
     const bool is_state =
         entry.type == EntryType::kGroupStatus || entry.type == EntryType::kInstrumentStatus;
-    if (is_state && tracked.owed && !resending_began_) return;
+    if (is_state && tracked.owed && !resending_began_) {
+      states_came_first_ = true;
+      return;
+    }
     tracked.trust.hear(entry);
     tracked.owed &= tracked.trust.resending() ? !entry.in_book() : !is_whole(tracked);
   }
@@ -495,6 +508,7 @@ class Keeper {
   bool silent_ = false;
   bool proving_ = false;
   bool resending_began_ = false;  // since the last Channel Reset
+  bool states_came_first_ = false;
   int64_t resent_time_ = 0;
 };
 

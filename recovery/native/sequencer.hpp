@@ -593,7 +593,9 @@ class Sequencer {
       hold(key_of(eras_.newest(), high_.number + 1), std::move(held));
       return Verdict::kHeld;
     }
-    if (!suspect_ || suspect_->restarts != restarts || !agree(header, suspect_->held.header)) {
+    const bool is_like = suspect_ && suspect_->restarts == restarts;
+    if (!is_like || (header.sequence != suspect_->held.header.sequence &&
+                     !agree(header, suspect_->held.header))) {
       suspect_ = Suspect{std::move(held), restarts};
       return Verdict::kHeld;
     }

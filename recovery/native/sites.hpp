@@ -72,6 +72,7 @@ class Sites {
  private:
   static constexpr uint32_t kVotes = 3;
   static constexpr uint32_t kAgreements = 4;
+  static constexpr int64_t kAgreeFor = 500'000'000;
   static constexpr int64_t kLoyalty = 5'000'000'000;
 
   // Neighbours often share a SendingTime, so one match may be chance.
@@ -80,9 +81,9 @@ class Sites {
       if (sequencer_.has_another(each)) agreed_ = 0;
       if (!sequencer_.has_applied(each) || each.time <= agreed_at_) continue;
       agreed_at_ = each.time;
-      ++agreed_;
+      if (agreed_++ == 0) agreed_since_ = each.time;
     }
-    return agreed_ >= kAgreements;
+    return agreed_ >= kAgreements && agreed_at_ - agreed_since_ >= kAgreeFor;
   }
 
   const Sequencer& sequencer_;
@@ -95,6 +96,7 @@ class Sites {
   bool ours_seen_ = false;
   uint32_t votes_ = 0;
   uint32_t agreed_ = 0;
+  int64_t agreed_since_ = 0;
   int64_t agreed_at_ = 0;
 };
 

@@ -22,6 +22,7 @@ from tests.simulation.schedule import MESSAGES, schedule_of
 ENDPOINT = Endpoint("A", "127.0.0.1", 9100, "CLIENT", "REPLAYER")
 # Each is a second or so without faults. The longest wait for the replayer takes three.
 _TAILS = 5
+STAYED_STALE = "stayed stale for want of any snapshot"
 
 _templates = load_templates(TEMPLATES)
 _encoder = Encoder(_templates)
@@ -71,10 +72,18 @@ class Day:
             if health.state is ChannelState.LIVE and health.last_seq in ends:
                 break
         else:
+            if self._nothing_can_end_the_resending():
+                return Outcome(health, self.referee.checks, frozenset([STAYED_STALE]))
             raise Broken(f"the channel ends {health.state.name} at message {health.last_seq}")
         self.referee.check_the_end(health)
         self._check_losses()
         return Outcome(health, self.referee.checks, frozenset(self.referee.unseen))
+
+    def _nothing_can_end_the_resending(self):
+        """A Channel Reset was the last word, and with every book empty so is the snapshot loop."""
+        truth = self.channel.truth().values()
+        waits = (book.stale_reason is StaleReason.RESENDING for book in self.engine.books())
+        return all(waits) and not any(each.bids or each.offers for each in truth)
 
     def _check_losses(self):
         settings = self.schedule.settings

@@ -24,6 +24,9 @@ class Hearing:
         self._heard = defaultdict(set)
         self._ended = set()
 
+    def has_heard(self, run):
+        return run in self._heard
+
     def hear(self, sent):
         self.first = self.first or sent
         self._heard[sent.run].add(sent.number)

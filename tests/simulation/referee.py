@@ -85,8 +85,12 @@ class Referee:
 
     def heard_snapshots(self, payload):
         """A wrong book's snapshot ends it, as soon as the engine is past the time of the two."""
-        for _, chunks, _, body in frames_in(payload) if self._wrong else ():
+        ahead = not self._hearing.has_heard(self._history.run)
+        for _, chunks, _, body in frames_in(payload) if self._wrong or ahead else ():
             fields = _decoder.fields(body) if chunks == 1 else {}
+            # From after a reset that has not come, with just the number that the engine is at.
+            if ahead and self._position == 0 == fields.get(Tag.LAST_MSG_SEQ_NUM_PROCESSED):
+                self._hearing.blind |= self._history.run > 1
             security_id = fields.get(Tag.SECURITY_ID)
             if fields.get(Tag.MSG_TYPE) == MsgType.SNAPSHOT and security_id in self._wrong:
                 moments = self._history.moments[fields[Tag.LAST_MSG_SEQ_NUM_PROCESSED]]
@@ -112,6 +116,8 @@ class Referee:
         runs = self._history.moments[position]
         possible = {run: moment for run, moment in runs.items() if moment >= self._moment}
         expected = [run for run in possible if self._runs is None or run in self._runs]
+        if not expected and self._channel.backup.last_seq is not None:
+            expected = list(possible)  # the books have so far fitted both sites' numbers
         faults = {run: self._faults(valid, possible[run]) for run in expected}
         if right := [run for run, fault in faults.items() if not fault]:
             self._wrong.clear()

@@ -496,6 +496,7 @@ class Channel {
   }
 
   [[gnu::noinline]] void follow_up() {
+    keeper.end_empty_resending();
     snapshots_.catch_up();
     tell_of_findings();
     if (keeper.wanting() == 0 && !keeper.definitions_wanted) {
