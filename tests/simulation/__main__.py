@@ -5,19 +5,21 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import click
 
+from feedhandler.config import Encoding
 from tests.simulation.day import Day
 from tests.simulation.referee import Broken
 
 _PROGRESS_EVERY = 1000
 
 
-def judge(seed, trace=None):
+def judge(seed, trace=None, encoding=Encoding.FAST):
     """What to count the seed under, and a line that tells it."""
     logging.disable(logging.WARNING)  # Every seed loses messages, and says so.
-    day = Day(seed, trace)
+    day = Day(seed, trace, encoding)
     if trace:
         trace(day.schedule)
     try:
@@ -35,15 +37,17 @@ def judge(seed, trace=None):
 @click.option("--first", default=0, help="The first of them.")
 @click.option("--jobs", default=1, type=click.IntRange(min=1), help="Processes.")
 @click.option("--seed", type=int, help="Repeat only this one, with a trace.")
-def main(seeds, first, jobs, seed):
+@click.option("--encoding", default="fast", type=click.Choice([each.value for each in Encoding]))
+def main(seeds, first, jobs, seed, encoding):
     """Runs the engine against the simulator under random faults. Exits 1 if a seed fails."""
+    run = partial(judge, encoding=Encoding(encoding))
     if seed is not None:
-        kinds, line = judge(seed, click.echo)
+        kinds, line = run(seed, click.echo)
         click.echo(line)
         sys.exit("failed" in kinds)
     began, tally = time.monotonic(), Counter(passed=0, failed=0)
     with ProcessPoolExecutor(jobs) as pool:
-        results = pool.map(judge, range(first, first + seeds), chunksize=10)
+        results = pool.map(run, range(first, first + seeds), chunksize=10)
         for done, (kinds, line) in enumerate(results, 1):
             tally.update(kinds)
             if kinds != ["passed"]:

@@ -4,17 +4,16 @@ from dataclasses import dataclass, replace
 
 from books.events import Action, StaleReason
 from books.units import SECOND
-from feedhandler.config import Feed, Stream
+from feedhandler.config import Encoding, Feed, Stream
 from feedhandler.engine.channel import ChannelDriver
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.templates import load_templates
-from feedhandler.simulator import TEMPLATES, SimulatedChannel, default_config
+from feedhandler.simulator import TEMPLATES, SimulatedChannel, binary_config, default_config
 from recovery.model import ChannelState
 from recovery.replay_model import Endpoint, Replayed
 from recovery.replayer import ReplayerClient
-from tests.simulation.hearing import frames_in
 from tests.simulation.link import Link
 from tests.simulation.referee import Broken, Referee
 from tests.simulation.schedule import MESSAGES, schedule_of
@@ -26,6 +25,7 @@ STAYED_STALE = "stayed stale for want of any snapshot"
 
 _templates = load_templates(TEMPLATES)
 _encoder = Encoder(_templates)
+_CONFIGS = {Encoding.FAST: default_config(), Encoding.SBE: binary_config()}
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class Outcome:
 
 
 class Day:
-    def __init__(self, seed, trace=None):
-        self.schedule = schedule = schedule_of(seed)
-        config = default_config().select(schedule.channel)
+    def __init__(self, seed, trace=None, encoding=Encoding.FAST):
+        self.schedule = schedule = schedule_of(seed, encoding)
+        config = _CONFIGS[encoding].select(schedule.channel)
         if schedule.loops_on_b:
             config = replace(config, channels=(_with_loops_on_b(config.channels[0]),))
         self.channel = SimulatedChannel(
@@ -105,8 +105,9 @@ class Day:
                 self.referee.heard_snapshots(payload)
             if self._trace:
                 eras = " ".join(sorted({f"(run {run})" for run, _ in keys}))
+                numbers = self.referee.numbers_in(payload)
                 stream = connection.stream.name.lower()
-                self._say(f"{stream} {connection.feed.value}: {_numbers(payload)} {eras}")
+                self._say(f"{stream} {connection.feed.value}: {numbers} {eras}")
             self.engine.receive(now, connection, payload)
             self._check()
 
@@ -148,13 +149,6 @@ def _with_loops_on_b(channel):
     copies = [replace(each, feed=Feed.B, port=each.port + 1000) for each in loops]
     others = [each for each in channel.connections if each.feed is Feed.A or each not in loops]
     return replace(channel, connections=(*others, *copies))
-
-
-def _numbers(payload):
-    return ", ".join(
-        f"{number}" if chunks == 1 else f"{number} ({chunk}/{chunks})"
-        for number, chunks, chunk, _ in frames_in(payload)
-    )
 
 
 def _describe(event):

@@ -7,9 +7,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
 
-from books.events import Action
+from books.events import Action, Side
+from feedhandler.fast.tags import EntryType
+from tests.simulation import partway
 
 MILLISECOND = 1_000_000
+_SIDES = {EntryType.BID: Side.BID, EntryType.OFFER: Side.OFFER}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class History:
         """By a message's bytes."""
         self.trades = []
         """The moment of each, and the trade as its event has it."""
+        self.aggressors = {}
+        """By trade, in the same form."""
         self.run = self._run_of_b = 0
         self._runs = count(1)
         self._channel = channel
@@ -51,10 +56,16 @@ class History:
         next_run = None if channel.last_seq else next(self._runs)
         self._note(message, Sent(self.run, number, moment, next_run))
         self.run = next_run or self.run
-        for trade in channel.trades[len(self.trades) :]:
+        self._note_trades(number, moment)
+
+    def _note_trades(self, number, moment):
+        for trade in self._channel.trades[len(self.trades) :]:
+            if trade.sequence > number:
+                break
             action = (Action.BUST if trade.bust else Action.TRADE).value
             row = action, trade.security_id, trade.trade_id, trade.price, trade.size
             self.trades.append((moment, row))
+            self.aggressors[row] = _SIDES.get(trade.aggressor)
 
     def _record_of_b(self, number, message):
         moment = len(self.truths) - 1
@@ -81,3 +92,30 @@ class History:
         self.moments[sent.number][sent.run] = sent.moment
         if sent.next_run is not None:
             self.moments[0][sent.next_run] = sent.moment
+
+
+class BinaryHistory(History):
+    """A moment is a packet, and a run is a sequence version. Heartbeats have no number."""
+
+    def __init__(self, channel):
+        super().__init__(channel)
+        # A heartbeat can start the engine here, before any packet.
+        self.moments[channel.last_seq][self.run] = self._add(channel.truth())
+
+    def _record(self, number, packet):
+        channel = self._channel
+        if number:
+            ends = partway.ends_event(packet)
+            moment = self._add(channel.truth() if ends else partway.after(self.truths[-1], packet))
+            self._note(packet, Sent(self.run, number, moment))
+            self._note_trades(number, moment)
+        elif channel.sequence_resets > self.run:
+            self.run += 1
+            self._note(packet, Sent(self.run, 0, self._add(channel.truth())))
+        else:
+            self.sent[packet] = Sent(self.run, channel.last_seq + 1, len(self.truths))
+
+    def _add(self, truth):
+        self.truths.append(truth)
+        self.times.append(self._channel.now // MILLISECOND)
+        return len(self.truths) - 1

@@ -6,15 +6,12 @@ has been given a snapshot of it.
 
 from dataclasses import dataclass
 
-from books.events import Action, Flag
+from books.events import Action, Flag, Side
+from feedhandler.config import Encoding
 from feedhandler.engine.views import book_from
-from feedhandler.fast.messages import MessageDecoder
-from feedhandler.fast.tags import MsgType, Tag
-from feedhandler.fast.templates import load_templates
-from feedhandler.simulator import TEMPLATES
 from feedhandler.simulator.compare import differences, wrong_parts
-from tests.simulation.hearing import Hearing, frames_in
-from tests.simulation.history import MILLISECOND, History
+from tests.simulation.hearing import BinaryHearing, Hearing
+from tests.simulation.history import MILLISECOND, BinaryHistory, History
 
 WRONG_BOOK = "had a wrong book until its audit"
 LOST_TRADE = "lost a trade unannounced"
@@ -25,7 +22,7 @@ _TRADE, _BUST, _LOST, _RESET = (
 )
 _STALE, _RECOVERED = Action.STALE.value, Action.RECOVERED.value
 _SEQUENCE_RESET = b"4"
-_decoder = MessageDecoder(load_templates(TEMPLATES))
+_SIDES = {side.value: side for side in (Side.BID, Side.OFFER)}
 
 
 class Broken(AssertionError):
@@ -52,8 +49,11 @@ class Referee:
         self.losses = []
         self.checks = 0
         self.unseen = set()
-        self._hearing = Hearing()
-        self._history = History(channel)
+        self.aggressors = 0
+        """How many trades came with theirs."""
+        is_binary = channel.channel.encoding is Encoding.SBE
+        self._hearing = BinaryHearing() if is_binary else Hearing()
+        self._history = (BinaryHistory if is_binary else History)(channel)
         self._engine = engine
         self._channel = channel
         self._told = []  # trades, losses and resets, as the engine gave them
@@ -75,8 +75,11 @@ class Referee:
 
     def heard(self, payload):
         """Notes an incremental datagram, and returns the run and number of its whole messages."""
-        found = [self.heard_message(body) for _, _, _, body in frames_in(payload)]
+        found = [self.heard_message(body) for body in self._hearing.messages_in(payload)]
         return [(sent.run, sent.number) for sent in found if sent]
+
+    def numbers_in(self, payload):
+        return self._hearing.numbers_in(payload)
 
     def heard_message(self, message):
         if sent := self._history.sent.get(message):
@@ -85,15 +88,14 @@ class Referee:
 
     def heard_snapshots(self, payload):
         """A wrong book's snapshot ends it, as soon as the engine is past the time of the two."""
-        ahead = not self._hearing.has_heard(self._history.run)
-        for _, chunks, _, body in frames_in(payload) if self._wrong or ahead else ():
-            fields = _decoder.fields(body) if chunks == 1 else {}
+        ahead = self._hearing.can_miss(self._history.run)
+        snapshots = self._hearing.snapshots_in(payload) if self._wrong or ahead else ()
+        for security_id, number in snapshots:
             # From after a reset that has not come, with just the number that the engine is at.
-            if ahead and self._position == 0 == fields.get(Tag.LAST_MSG_SEQ_NUM_PROCESSED):
+            if ahead and self._position == 0 == number:
                 self._hearing.blind |= self._history.run > 1
-            security_id = fields.get(Tag.SECURITY_ID)
-            if fields.get(Tag.MSG_TYPE) == MsgType.SNAPSHOT and security_id in self._wrong:
-                moments = self._history.moments[fields[Tag.LAST_MSG_SEQ_NUM_PROCESSED]]
+            if security_id in self._wrong:
+                moments = self._history.moments[number]
                 since, deadline = self._wrong[security_id]
                 if deadline is None and moments.get(self._history.run, -1) >= since:
                     self._wrong[security_id] = since, self._history.times[-1] + 1
@@ -157,10 +159,12 @@ class Referee:
                 raise Broken(f"the audit left {security_id} wrong {complaint}")
 
     def _follow(self, events):
-        for flags, action, kind, time, *row in events[["flags", *_COLUMNS]].tolist():
+        for flags, side, action, kind, time, *row in events[["flags", "side", *_COLUMNS]].tolist():
             number, security_id, first, _, count = row
             if action in (_TRADE, _BUST):
                 self._told.append((action, *row[1:]))
+                if action == _TRADE and side in _SIDES:
+                    self._check_aggressor(self._told[-1], _SIDES[side])
             elif action == _RESET and kind == _SEQUENCE_RESET:
                 self._told.append(Reset(time // MILLISECOND))
                 self._runs = None
@@ -181,6 +185,11 @@ class Referee:
                 )
                 self.losses.append(loss)
                 self._told.append(loss)
+
+    def _check_aggressor(self, trade, side):
+        self.aggressors += 1
+        if side is not self._history.aggressors.get(trade):
+            raise Broken(f"trade {trade} has the wrong aggressor, {side.name}")
 
     def _proved_by_chance(self, security_id):
         """Whether its Book Reset was lost, and its RptSeq then followed on (§5.2.2)."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from random import Random
 
-from feedhandler.config import Feed
+from feedhandler.config import Encoding, Feed
 from feedhandler.simulator import Faults, Options
 from feedhandler.simulator.replayer.session import ReplayerFaults
 from recovery.settings import Settings
@@ -37,7 +37,7 @@ class Schedule:
         )
 
 
-def schedule_of(seed):
+def schedule_of(seed, encoding=Encoding.FAST):
     random = Random(f"schedule {seed}")
 
     def sometimes(share, *values, otherwise=0):
@@ -116,4 +116,9 @@ def schedule_of(seed):
     options = replace(options, faults=faults)
     # The tail waits for the last of the loops, and with a longer lag that would be a silence.
     loops_on_b = options.feed_b and faults.lag_b < SILENCE / 2 and random.random() < 0.25
+    if encoding is Encoding.SBE:
+        channel, replayer = "051", None
+        # Twenty orders a side span packets, both in a snapshot and when they are sent again.
+        depth = sometimes(0.15 * (instruments < 3), 20, otherwise=depth)
+        options = replace(options, depth=depth, faults=replace(faults, site_resets=0))
     return Schedule(channel, options, settings, replayer, packs, joins, loops_on_b)

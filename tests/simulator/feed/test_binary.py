@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -143,3 +144,16 @@ def test_the_command_serves_a_channel_file_that_has_no_templates(tmp_path):
     assert [book.symbol for book in engine.books()] == [
         each["symbol"] for each in true["instruments"]
     ]
+
+
+@pytest.mark.parametrize("positional", [False, True])
+def test_the_packets_alone_rebuild_the_true_books(positional):
+    """The simulation test relies on this for the truth in the middle of an event."""
+    channel = binary_channel(replace(BUSY, positional=positional, instruments=6, faults=RESETS))
+    shown = attrgetter("bids", "offers", "last_trade", "high", "low", "theoretical_open")
+    for _ in range(600):
+        rebuilt = channel.truth()
+        for packet in on(Stream.INCREMENTAL, channel.step()):
+            rebuilt = partway.after(rebuilt, packet)
+        truth = channel.truth()
+        assert all(shown(rebuilt[each]) == shown(truth[each]) for each in truth.keys() & rebuilt)
