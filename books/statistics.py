@@ -9,7 +9,7 @@ from typing import Final, Self, TypeAlias
 
 import numpy as np
 
-from books.events import Condition
+from books.events import Condition, Side
 from books.units import to_datetime, to_decimal, to_price
 
 ELECTRONIC: Final = "E"
@@ -18,6 +18,7 @@ TEXT_EXPONENT: Final = 127
 SESSION_TAG: Final = 336
 _CURRENCY_TAG: Final = 15
 _INSERT_TIME_TAG: Final = 37017
+_AGGRESSORS: Final = {side.value: side for side in (Side.BID, Side.OFFER)}
 
 RawDetail: TypeAlias = tuple[int, int, int]
 Details: TypeAlias = Mapping[int, tuple[Decimal | str, ...]]
@@ -63,6 +64,7 @@ class Trade:
     ``session`` is 6 after hours (tag 336), and ``inserted`` is when the trade was first made.
     ``details`` holds its other fields by tag, such as the day's volume so far (1020), or a forward
     trade's interest rate (37014) and days to delivery (287).
+    ``aggressor`` is the side of the order that took liquidity, which only Binary UMDF tells.
     """
 
     price: Decimal | None
@@ -75,6 +77,7 @@ class Trade:
     session: int | None = None
     inserted: datetime | None = field(default=None, compare=False)
     details: Details = field(default_factory=dict, compare=False)
+    aggressor: Side | None = field(default=None, compare=False)
 
     @classmethod
     def _from_event(cls, event: np.void, details: Iterable[RawDetail] = ()) -> Self:
@@ -92,6 +95,7 @@ class Trade:
             session=numbers.get(SESSION_TAG),
             inserted=to_datetime(inserted) if inserted else None,
             details=read_details(row for row in rows if row[0] != _INSERT_TIME_TAG),
+            aggressor=_AGGRESSORS.get(event["side"]),
         )
 
 

@@ -65,8 +65,8 @@ def export(
         raise click.UsageError("Give --jobs or --scheduler: a cluster has its own workers.")
     require("pyarrow")
     config, loaded = load_inputs(channels, templates, channel_ids)
-    template_file = Path(str(templates or config.templates)).resolve()
-    options = Options(str(channels.absolute()), str(template_file), settings, form, levels, prices)
+    template_file = str(Path(loaded.source).resolve()) if loaded else None
+    options = Options(str(channels.absolute()), template_file, settings, form, levels, prices)
     with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers, warning_once():
         job = Export(folder, workers, options, config.channels, _tell)
         report = job.run(captures, list(dict.fromkeys(tables or TABLES)))

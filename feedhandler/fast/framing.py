@@ -20,6 +20,18 @@ def frames(sequence: int, message: bytes) -> list[bytes]:
     ]
 
 
+def frames_of(payload: bytes) -> list[tuple[int, int, int, bytes]]:
+    """Each frame's number, count of chunks, chunk and bytes. Empty unless all are sound."""
+    frames, offset = [], 0
+    while offset + HEADER.size <= len(payload):
+        sequence, chunks, chunk, length = HEADER.unpack_from(payload, offset)
+        if not length or not 1 <= chunk <= chunks:
+            return []
+        offset += HEADER.size + length
+        frames.append((sequence, chunks, chunk, payload[offset - length : offset]))
+    return frames if offset == len(payload) else []
+
+
 def garble(datagram: bytes) -> bytes:
     """Gives the first message a template that no file has, unless it is in chunks."""
     _, chunks, _, _ = HEADER.unpack_from(datagram)

@@ -120,6 +120,7 @@ def trades(selection: Selection) -> Iterator[Columns]:
             "cert_indicator": tagged.whole(Tag.BTB_CERT_INDICATOR),
             "expire_date": tagged.date(Tag.EXPIRE_DATE),
             "grace_date": tagged.date(Tag.BTB_GRACE_DATE),
+            "aggressor": letters(events["side"], _SIDES),
         }
 
 

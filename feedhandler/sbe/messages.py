@@ -6,7 +6,9 @@ from decimal import Decimal
 
 from books.instrument import Fields
 from feedhandler.sbe.layout import Block, Data, Field, Group, Layout, Values, read_header
+from feedhandler.sbe.tables import core_template
 from feedhandler.sbe.umdf import RELEASES, UMDF
+from feedhandler.support.errors import DataError
 from feedhandler.support.text import decode_text, printable
 
 _EPOCH = datetime(1970, 1, 1)
@@ -25,9 +27,18 @@ def unknown_template(template_id: int) -> str:
     )
 
 
+def decode_sound(message: bytes) -> tuple[Layout, Values] | None:
+    """As ``UMDF.decode``, but it refuses a block that is too short for the engine to use."""
+    length, template_id, _, _ = read_header(message)
+    decoded = UMDF.decode(message)
+    if decoded and length < (shortest := core_template(template_id).shortest):
+        raise DataError(f"{decoded[0].name}: its block has {length} bytes, and needs {shortest}.")
+    return decoded
+
+
 def line(message: bytes) -> str:
     """``Name|field=value|...`` in the schema's order, without nulls."""
-    if not (decoded := UMDF.decode(message)):
+    if not (decoded := decode_sound(message)):
         _, template_id, _, version = read_header(message)
         return f"Unknown|templateId={template_id}|version={version}"
     layout, values = decoded

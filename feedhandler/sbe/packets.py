@@ -51,7 +51,8 @@ def header_of(datagram: bytes) -> PacketHeader:
 
 def messages_of(datagram: bytes) -> Iterator[bytes]:
     """Each message with its 12-byte header, until one does not fit."""
-    header_of(datagram)
+    if len(datagram) <= PACKET_HEADER.size:
+        raise DataError(f"a packet of {len(datagram)} bytes holds no message.")
     at = PACKET_HEADER.size
     while left := len(datagram) - at:
         if left < HEADER.size:

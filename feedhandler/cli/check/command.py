@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -23,7 +24,7 @@ from feedhandler.support.xmlfile import starts_as_xml
 
 
 @click.command()
-@click.argument("file", metavar="CHANNELS.xml|CAPTURE", type=PATH)
+@click.argument("files", metavar="CHANNELS.xml|CAPTURE...", type=PATH, nargs=-1, required=True)
 @templates_option
 @channel_option
 @click.option("--interface", metavar="NAME|IP", help="Join on this one, whatever the file says.")
@@ -38,7 +39,7 @@ from feedhandler.support.xmlfile import starts_as_xml
 @click.option("--draft", is_flag=True, help="Print a channel file for the capture.")
 @format_option
 def check(
-    file: Path,
+    files: tuple[Path, ...],
     templates: Path | None,
     channel_ids: tuple[str, ...],
     interface: str | None,
@@ -48,12 +49,14 @@ def check(
 ) -> None:
     """Say whether the streams and replayers of a channel file answer, and if not, why.
 
-    Given a capture, say what it holds instead. It exits with 1 if something is wrong.
+    Given a capture, in one file or several, say what it holds instead. It exits with 1 if
+    something is wrong.
     """
-    if draft or _is_capture(file):
+    file = files[0]
+    if draft or len(files) > 1 or _is_capture(file):
         if channel_ids or interface:
             raise click.UsageError("--channel and --interface go with a channel file only.")
-        _check_capture(file, templates, draft, form)
+        _check_capture(files, templates, draft, form)
         return
     log_to_stderr(logging.ERROR)  # the report says all that the warnings would
     try:
@@ -73,7 +76,7 @@ def check(
     else:
         console = _console()
         console.print(report_tables(seen))
-        for line in report_lines(findings):
+        for line in report_lines(findings, loaded is not None):
             console.print(line, soft_wrap=True)  # unbroken, so that a command can be copied
     if any(finding.problem for finding in findings):
         sys.exit(1)
@@ -87,9 +90,11 @@ def _is_capture(file: Path) -> bool:
         return False  # reading it as a channel file gives the cause
 
 
-def _check_capture(file: Path, template_file: Path | None, draft: bool, form: str) -> None:
+def _check_capture(
+    files: Sequence[Path], template_file: Path | None, draft: bool, form: str
+) -> None:
     templates = load_templates(template_file) if template_file else None
-    contents = read_contents(file, templates)
+    contents = read_contents(files, templates)
     if draft:
         click.echo(draft_text(contents), nl=False)
         for line in finding_lines(contents.findings):

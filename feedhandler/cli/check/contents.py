@@ -3,19 +3,22 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from feedhandler.cli.check.binary import BinarySniffed, draft_binary, sniff_binary
 from feedhandler.cli.check.draft import Address, draft_channels
 from feedhandler.cli.check.findings import Finding, Topic
 from feedhandler.cli.check.sniffing import Sniffed, sniff
-from feedhandler.config import Config, format_config
+from feedhandler.config import Channel, Config, Encoding, format_config
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.engine.replay import replay_to_books
 from feedhandler.fast.messages import MessageDecoder, unknown_template
 from feedhandler.fast.model import Templates
+from feedhandler.sbe.messages import unknown_template as unknown_binary_template
+from feedhandler.sbe.umdf import UMDF
 from feedhandler.sources.capture import Capture, Seen, survey_capture
 from feedhandler.sources.files import STANDARD_INPUT
 from feedhandler.support.errors import ConfigError, DataError
@@ -25,33 +28,66 @@ from feedhandler.support.errors import ConfigError, DataError
 class Contents:
     """``b3`` has the destinations that look like B3's, and ``config`` the channels they make."""
 
-    path: Path
+    paths: tuple[Path, ...]
     seen: tuple[Seen, ...]
-    b3: dict[Address, Sniffed]
+    b3: dict[Address, Sniffed | BinarySniffed]
     config: Config
     findings: tuple[Finding, ...]
 
+    @property
+    def name(self) -> str:
+        return self.config.source
 
-def read_contents(path: Path, templates: Templates | None) -> Contents:
-    with Capture([path]) as capture:
+
+def encoding_of(sniffed: Sniffed | BinarySniffed) -> Encoding:
+    return Encoding.SBE if isinstance(sniffed, BinarySniffed) else Encoding.FAST
+
+
+def read_contents(paths: Sequence[Path], templates: Templates | None) -> Contents:
+    with Capture(paths) as capture:
         seen = sorted(survey_capture(capture), key=lambda each: (IPv4Address(each.ip), each.port))
     decoder = MessageDecoder(templates) if templates else None
     b3 = {
         (each.ip, each.port): sniffed
         for each in seen
-        if IPv4Address(each.ip).is_multicast and (sniffed := sniff(each.samples, decoder))
+        if IPv4Address(each.ip).is_multicast
+        and (sniffed := sniff_binary(each.samples) or sniff(each.samples, decoder))
     }
-    channels, notes = draft_channels(b3)
-    config = Config(str(path), channels, Path(templates.source).absolute() if templates else None)
-    findings = [*_problems(seen, b3, config, templates)]
+    fast = {address: each for address, each in b3.items() if isinstance(each, Sniffed)}
+    binary = {address: each for address, each in b3.items() if isinstance(each, BinarySniffed)}
+    channels, notes = _draft(fast, binary)
+    template_file = Path(templates.source).absolute() if templates and fast else None
+    config = Config(", ".join(map(str, paths)), channels, template_file)
+    findings = [*_problems(seen, fast, config, templates), *_skipped_templates(binary)]
     notes = [*notes, *capture.notices]
-    if templates and channels and not _can_be_read_again(path):
+    if _readable(config, templates) and not _can_be_read_again(paths):
         notes.append(
             "The channels' counters are left out: they take a second reading, and a pipe gives "
             "only one. Save the capture to see them."
         )
     findings += [Finding(Topic.CAPTURE, False, note) for note in notes]
-    return Contents(path, tuple(seen), b3, config, tuple(findings))
+    return Contents(tuple(paths), tuple(seen), b3, config, tuple(findings))
+
+
+def _draft(
+    fast: dict[Address, Sniffed], binary: dict[Address, BinarySniffed]
+) -> tuple[tuple[Channel, ...], list[str]]:
+    channels, notes = draft_channels(fast)
+    drafted, binary_notes = draft_binary(binary)
+    taken = {channel.id for channel in channels}
+    for number, connections in drafted.items():
+        name = f"{number:03}"
+        if name in taken:
+            name += "B"
+            notes.append(f"Binary channel {number} is named {name}: a FAST one has its number.")
+        channels += (Channel(name, connections, encoding=Encoding.SBE),)
+    return channels, notes + binary_notes
+
+
+def _skipped_templates(binary: dict[Address, BinarySniffed]) -> Iterator[Finding]:
+    used = {number for sniffed in binary.values() for number in sniffed.template_ids}
+    if unknown := used.difference(UMDF.template_ids):
+        yield Finding(Topic.TEMPLATES, False, unknown_binary_template(max(unknown)))
 
 
 def _problems(
@@ -61,7 +97,7 @@ def _problems(
         text = f"{cut:,} packets are cut by the snap length. Capture again with tcpdump -s 0."
         yield Finding(Topic.CAPTURE, True, text)
     if not config.channels:
-        text = "No multicast group looks like an incremental stream of B3's FIX/FAST feed."
+        text = "No multicast group looks like an incremental stream of B3's feed."
         yield Finding(Topic.CAPTURE, True, text)
     if templates:
         used = {number for sniffed in b3.values() for number in sniffed.template_ids}
@@ -72,9 +108,10 @@ def _problems(
 def draft_text(contents: Contents) -> str:
     if not contents.config.channels:
         problems = " ".join(finding.text for finding in contents.findings)
-        raise DataError(f"{contents.path}: {problems} Leave out --draft to see what is there.")
+        raise DataError(f"{contents.name}: {problems} Leave out --draft to see what is there.")
+    names = ", ".join(path.name for path in contents.paths)
     comments = [
-        f"Drafted from {contents.path.name}. Check the channel ids against B3's list.",
+        f"Drafted from {names}. Check the channel ids against B3's list.",
         *(finding.text for finding in contents.findings),
     ]
     return format_config(contents.config, comments)
@@ -82,19 +119,22 @@ def draft_text(contents: Contents) -> str:
 
 def read_through(contents: Contents, templates: Templates | None) -> list[ChannelHealth]:
     """Each channel's counters over the whole capture, if it can be decoded and read again."""
-    if not (templates and contents.config.channels):
+    channels = _readable(contents.config, templates)
+    if not (channels and _can_be_read_again(contents.paths)):
         return []
-    if not _can_be_read_again(contents.path):
-        return []
-    engine = Engine(contents.config, templates)
+    engine = Engine(replace(contents.config, channels=channels), templates)
     # Templates that don't fit are among the findings already.
-    with Capture([contents.path]) as capture, _quiet(), suppress(ConfigError):
+    with Capture(contents.paths) as capture, _quiet(), suppress(ConfigError):
         replay_to_books(engine, capture)
     return [channel.health() for channel in engine.channels.values()]
 
 
-def _can_be_read_again(path: Path) -> bool:
-    return path != STANDARD_INPUT and (path.is_file() or path.is_dir())
+def _readable(config: Config, templates: Templates | None) -> tuple[Channel, ...]:
+    return tuple(each for each in config.channels if templates or each.encoding is Encoding.SBE)
+
+
+def _can_be_read_again(paths: Sequence[Path]) -> bool:
+    return all(path != STANDARD_INPUT and (path.is_file() or path.is_dir()) for path in paths)
 
 
 @contextmanager

@@ -1,15 +1,20 @@
-"""Tries the templates on a sample of one stream's datagrams."""
+"""Tries to decode a sample of one stream's datagrams."""
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from feedhandler import _core
-from feedhandler.config import Connection
+from feedhandler.config import Connection, Encoding
+from feedhandler.fast.framing import frames_of
+from feedhandler.sbe.layout import read_header
+from feedhandler.sbe.messages import decode_sound
+from feedhandler.sbe.packets import is_packet, messages_of
 from feedhandler.sources.capture import Capture
 from feedhandler.sources.pcap import PcapWriter
+from feedhandler.support.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,32 @@ def decode_sample(
         else:
             decoded += 1
     return Decoding(decoded, dict(unknown), dict(malformed))
+
+
+def decode_binary_sample(sample: Iterable[tuple[int, bytes]]) -> Decoding:
+    decoded = 0
+    unknown: Counter[int] = Counter()
+    malformed: Counter[str] = Counter()
+    for _, payload in sample:
+        try:
+            for message in messages_of(payload):
+                if decode_sound(message):
+                    decoded += 1
+                else:
+                    unknown[read_header(message)[1]] += 1
+        except DataError as error:
+            malformed[str(error).rstrip(".")] += 1
+    return Decoding(decoded, dict(unknown), dict(malformed))
+
+
+def other_encoding(expected: Encoding, sample: Sequence[tuple[int, bytes]]) -> Encoding | None:
+    """The encoding of most of the sample, unless it is the expected one."""
+    found = Counter(
+        Encoding.SBE if is_packet(payload) else Encoding.FAST if frames_of(payload) else None
+        for _, payload in sample
+    )
+    commonest = max(found, key=found.__getitem__, default=None)
+    return None if commonest is expected else commonest
 
 
 def _messages(

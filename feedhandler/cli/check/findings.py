@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from functools import partial
 
 from feedhandler.cli.check.survey import StreamResult, Survey
-from feedhandler.config import Stream
+from feedhandler.config import Encoding, Stream
 from feedhandler.fast.messages import unknown_template
 from feedhandler.fast.model import Templates
+from feedhandler.sbe.messages import unknown_template as unknown_binary_template
 from feedhandler.sources.linux import Interface
 from feedhandler.sources.multicast import RECEIVE_BUFFER
 
@@ -39,7 +41,7 @@ class Finding:
     text: str
 
 
-def diagnose(survey: Survey, templates: Templates) -> list[Finding]:
+def diagnose(survey: Survey, templates: Templates | None) -> list[Finding]:
     return [
         *_refusals(survey),
         *_silence(survey),
@@ -131,22 +133,35 @@ def _network(silent: Sequence[StreamResult], survey: Survey) -> Finding:
     return Finding(Topic.NETWORK, False, text)
 
 
-def _decoding(survey: Survey, templates: Templates) -> Iterator[Finding]:
-    unknown = sorted({key for each in survey.streams for key in each.decoding.unknown_templates})
+def _decoding(survey: Survey, templates: Templates | None) -> Iterator[Finding]:
+    for encoding, name in ((Encoding.FAST, "FIX/FAST"), (Encoding.SBE, "Binary UMDF")):
+        if wrong := [each for each in survey.streams if each.other_encoding is encoding]:
+            text = f'{_names(wrong)}: this is {name}. Give the channel encoding="{encoding.value}".'
+            yield Finding(Topic.TEMPLATES, True, text)
+        streams = [x for x in survey.streams if x.encoding is encoding and not x.other_encoding]
+        yield from _undecoded(streams, templates if encoding is Encoding.FAST else None)
+
+
+def _undecoded(streams: Sequence[StreamResult], templates: Templates | None) -> Iterator[Finding]:
+    """With no templates the streams are binary, where an unknown template costs nothing."""
+    is_fast = templates is not None
+    explain = partial(unknown_template, templates) if templates else unknown_binary_template
+    unknown = sorted({key for each in streams for key in each.decoding.unknown_templates})
     for template_id in unknown[:_MOST_NAMED]:
-        where = _names(x for x in survey.streams if template_id in x.decoding.unknown_templates)
-        text = f"{where}: {unknown_template(templates, template_id)}"
-        yield Finding(Topic.TEMPLATES, True, text)
+        where = _names(x for x in streams if template_id in x.decoding.unknown_templates)
+        yield Finding(Topic.TEMPLATES, is_fast, f"{where}: {explain(template_id)}")
     if rest := unknown[_MOST_NAMED:]:
         text = f"More unknown template ids: {_some([str(each) for each in rest])}."
-        yield Finding(Topic.TEMPLATES, True, text)
-    if bad := [each for each in survey.streams if each.decoding.malformed]:
+        yield Finding(Topic.TEMPLATES, is_fast, text)
+    if bad := [each for each in streams if each.decoding.malformed]:
         fault = next(iter(bad[0].decoding.malformed))
-        text = (
-            f"{_names(bad)}: some of what came is malformed ({fault}). Check that the group "
-            f"carries UMDF FIX/FAST, not Binary UMDF, and that {templates.source} is current."
+        expected = (
+            f"UMDF FIX/FAST, not Binary UMDF, and that {templates.source} is current"
+            if templates
+            else "Binary UMDF"
         )
-        yield Finding(Topic.TEMPLATES, True, text)
+        text = f"some of what came is malformed ({fault}). Check that the group carries {expected}."
+        yield Finding(Topic.TEMPLATES, True, f"{_names(bad)}: {text}")
 
 
 def _replayers(survey: Survey) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from feedhandler.cli.check.findings import Finding
 from feedhandler.cli.check.survey import HostResult, StreamResult, Survey
 from feedhandler.cli.json_state import Json
 from feedhandler.cli.terminal import new_table, plain
+from feedhandler.config import Encoding
 
 _GOOD = "green"
 _BAD = "bold red"
@@ -66,11 +67,12 @@ def finding_lines(findings: Sequence[Finding]) -> list[Text]:
     ]
 
 
-def report_lines(findings: Sequence[Finding]) -> list[Text]:
+def report_lines(findings: Sequence[Finding], with_templates: bool = True) -> list[Text]:
     lines = finding_lines(findings)
     if problems := sum(finding.problem for finding in findings):
         return [*lines, Text(f"{problems} problem{'s' if problems > 1 else ''} found.", _BAD)]
-    return [*lines, Text("Everything answers, and the templates decode what came.", _GOOD)]
+    decodes = "the templates decode what came" if with_templates else "what came decodes"
+    return [*lines, Text(f"Everything answers, and {decodes}.", _GOOD)]
 
 
 def _streams(survey: Survey) -> Table:
@@ -94,7 +96,9 @@ def _verdict(stream: StreamResult) -> Text:
         return Text("NOT JOINED", _BAD)
     if not stream.datagrams:
         return Text("SILENT", _BAD)
-    return Text("UNDECODED", _BAD) if stream.decoding.failed else Text("ok", _GOOD)
+    decoding = stream.decoding
+    failed = decoding.malformed if stream.encoding is Encoding.SBE else decoding.failed
+    return Text("UNDECODED", _BAD) if failed else Text("ok", _GOOD)
 
 
 def _replayers(survey: Survey) -> Table:

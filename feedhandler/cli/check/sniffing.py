@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 
 from books.instrument import Fields
 from feedhandler.config import BookKind, Stream
-from feedhandler.fast.framing import HEADER
+from feedhandler.fast.framing import frames_of
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.tags import MsgType, Tag, UpdateAction
 from feedhandler.support.errors import DataError
@@ -49,13 +49,17 @@ class Sniffed:
     book: BookKind | None = None
 
     @property
+    def numbers(self) -> set[int]:
+        return {message.sequence for message in self.messages}
+
+    @property
     def template_ids(self) -> list[int]:
         return sorted({message.template_id for message in self.messages})
 
 
 def sniff(payloads: Sequence[bytes], decoder: MessageDecoder | None) -> Sniffed | None:
     """None unless the payloads look like B3's: whole frames that hold FAST messages."""
-    framed = [frames for payload in payloads if (frames := _frames(payload))]
+    framed = [frames for payload in payloads if (frames := frames_of(payload))]
     messages = tuple(_messages([frame for frames in framed for frame in frames]))
     if not messages or len(framed) < _MOST * len(payloads):
         return None
@@ -64,17 +68,6 @@ def sniff(payloads: Sequence[bytes], decoder: MessageDecoder | None) -> Sniffed 
     )
     guess = Sniffed(_stream_by_shape(messages), messages, covers)
     return _with_fields(guess, list(_decoded(messages, decoder))) if decoder else guess
-
-
-def _frames(payload: bytes) -> list[tuple[int, int, int, bytes]]:
-    frames, offset = [], 0
-    while offset + HEADER.size <= len(payload):
-        sequence, chunks, chunk, length = HEADER.unpack_from(payload, offset)
-        if not length or not 1 <= chunk <= chunks:
-            return []
-        offset += HEADER.size + length
-        frames.append((sequence, chunks, chunk, payload[offset - length : offset]))
-    return frames if offset == len(payload) else []
 
 
 def _messages(frames: Sequence[tuple[int, int, int, bytes]]) -> Iterator[Message]:

@@ -7,10 +7,11 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from books.units import SECOND, to_datetime
-from feedhandler.cli.check.contents import Contents
+from feedhandler.cli.check.contents import Contents, encoding_of
 from feedhandler.cli.check.report import finding_lines
 from feedhandler.cli.json_state import Json
 from feedhandler.cli.terminal import new_table, plain
+from feedhandler.config import Encoding
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.sources.capture import Seen
 from feedhandler.support.times import SAO_PAULO
@@ -47,14 +48,15 @@ def summary_parts(contents: Contents, channels: Sequence[ChannelHealth]) -> list
         parts += ["Numbers, Missing and Templates are of each group's first datagrams only.", ""]
     if channels:
         parts += ["Over the whole capture, with feeds A and B merged:", _channels(channels), ""]
-    elif contents.config.channels:
+    counted = {each.id for each in channels}
+    if any(c.encoding is Encoding.FAST and c.id not in counted for c in contents.config.channels):
         parts += ["For gaps over the whole capture, check a file with --templates.", ""]
     return [*parts, *finding_lines(contents.findings)]
 
 
 def _heading(contents: Contents) -> str:
     count = sum(each.datagrams + each.cut for each in contents.seen)
-    heading = f"{contents.path}: {count:,} UDP datagrams"
+    heading = f"{contents.name}: {count:,} UDP datagrams"
     timed = [each for each in contents.seen if each.first_time]
     if not timed:
         return heading
@@ -74,7 +76,7 @@ def _destination(contents: Contents, seen: Seen) -> Json:
     channel, feed = next(owners, (None, None))
     sample = None
     if sniffed:
-        numbers = {message.sequence for message in sniffed.messages}
+        numbers = sniffed.numbers or {0}  # the number of binary heartbeats
         sample = {
             "first_seq": min(numbers),
             "last_seq": max(numbers),
@@ -92,13 +94,14 @@ def _destination(contents: Contents, seen: Seen) -> Json:
         "channel": channel,
         "stream": sniffed.stream.name.lower() if sniffed else None,
         "feed": feed,
+        "encoding": encoding_of(sniffed).value if sniffed else None,
         "sample": sample,
     }
 
 
 def _destinations(contents: Contents) -> Table:
     table = new_table(
-        ["Group", "Channel", "Stream"],
+        ["Group", "Channel", "Stream", "Encoding"],
         ["Datagrams", "Bytes", "Cut", "Numbers", "Missing", "Templates"],
     )
     for seen in contents.seen:
@@ -106,6 +109,7 @@ def _destinations(contents: Contents) -> Table:
         unknown = "not B3" if seen.datagrams else "unreadable"
         cells = [f"{seen.ip}:{seen.port}", row["channel"] or "-"]
         cells.append(f"{row['stream']} {row['feed'] or ''}" if row["stream"] else unknown)
+        cells.append(row["encoding"] or "-")
         cells += [f"{count:,}" for count in (seen.datagrams, seen.bytes, seen.cut)]
         if sample := row["sample"]:
             cells += [f"{sample['first_seq']}-{sample['last_seq']}", f"{sample['missing']:,}"]

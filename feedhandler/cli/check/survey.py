@@ -7,8 +7,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
-from feedhandler.cli.check.decoding import Decoding, decode_sample
-from feedhandler.config.model import Config, Connection, Replayer
+from feedhandler.cli.check.decoding import (
+    Decoding,
+    decode_binary_sample,
+    decode_sample,
+    other_encoding,
+)
+from feedhandler.config.model import Config, Connection, Encoding, Replayer
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
 from feedhandler.sources import linux
@@ -28,7 +33,10 @@ _LARGEST_DATAGRAM = 65_536
 
 @dataclass(frozen=True)
 class StreamResult:
-    """``routed``: no interface was named. ``refusal``: why the group could not be joined."""
+    """``routed``: no interface was named. ``refusal``: why the group could not be joined.
+
+    ``other_encoding`` is that of what came, where it is not the channel's.
+    """
 
     channel: str
     connection: Connection
@@ -39,6 +47,8 @@ class StreamResult:
     sender: str | None
     kernel_drops: int
     decoding: Decoding
+    encoding: Encoding = Encoding.FAST
+    other_encoding: Encoding | None = None
 
 
 @dataclass(frozen=True)
@@ -138,9 +148,12 @@ class _Logon:
         self._session = None
 
 
-def survey(config: Config, templates: Templates, interface: str | None, seconds: float) -> Survey:
+def survey(
+    config: Config, templates: Templates | None, interface: str | None, seconds: float
+) -> Survey:
     """Listens for at most ``seconds``: less once everything has answered."""
-    decoder = build_decoder(templates, None)
+    decoder = build_decoder(templates, None) if templates else None
+    encodings = {channel.id: channel.encoding for channel in config.channels}
     pairs = [(channel.id, each) for channel in config.channels for each in channel.connections]
     drops_before = linux.reverse_path_drops()
     with ExitStack() as stack:
@@ -159,7 +172,11 @@ def survey(config: Config, templates: Templates, interface: str | None, seconds:
             datagrams=each.datagrams,
             sender=each.sender,
             kernel_drops=dropped,
-            decoding=decode_sample(decoder, each.connection, each.sample),
+            decoding=decode_sample(decoder, each.connection, each.sample)
+            if decoder and encodings[each.channel] is Encoding.FAST
+            else decode_binary_sample(each.sample),
+            encoding=encodings[each.channel],
+            other_encoding=other_encoding(encodings[each.channel], each.sample),
         )
         for each, dropped in zip(listeners, drops, strict=True)
     )

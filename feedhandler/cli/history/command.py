@@ -68,6 +68,11 @@ def history(
         raise UsageError(f"--timeout is {timeout:g}. Give a positive number of seconds, to a day.")
     config, loaded = load_inputs(channels, templates, [channel_id])
     (channel,) = config.channels
+    if loaded is None:
+        raise UsageError(
+            f"Channel {channel.id} is Binary UMDF, and the Historical Replayer resends only "
+            "FIX/FAST. Give the FIX/FAST channel of the same instruments."
+        )
     endpoints = config.endpoints(ReplayerKind.HISTORICAL)
     if not endpoints:
         raise ConfigError(

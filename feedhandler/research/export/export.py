@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from feedhandler.config import Encoding
 from feedhandler.config.model import Channel
 from feedhandler.research.export.folder import Folder
 from feedhandler.research.export.model import Options, Source, Staged, Unit, digest
@@ -46,9 +47,12 @@ class Export:
         self._options = options
         self._tell = tell
         self._report = Report()
-        templates = hashlib.sha256(Path(options.templates).read_bytes()).hexdigest()
+        file = options.templates
+        templates = file and hashlib.sha256(Path(file).read_bytes()).hexdigest()
+        read_with = {Encoding.FAST: templates, Encoding.SBE: Encoding.SBE.value}
         self._setups = {
-            channel.id: digest(_setup(channel), templates, options.settings) for channel in channels
+            channel.id: digest(_setup(channel), read_with[channel.encoding], options.settings)
+            for channel in channels
         }
 
     def run(self, captures: Iterable[Path], tables: Sequence[str]) -> Report:

@@ -30,7 +30,7 @@ class Options:
     """Paths are absolute, since a worker has a working directory of its own."""
 
     channels: str
-    templates: str
+    templates: str | None
     settings: Settings
     format: Literal["parquet", "csv"] = "parquet"
     levels: int = 10

@@ -42,7 +42,7 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
         # With no events kept in memory, it does not grow with the capture.
         store = Store(unit.paths, Engine(*inputs, options.settings), progress=False, memory=0)
         with Day(store) as day:
-            _refuse_undecoded(day, options)
+            _refuse_undecoded(day, options.templates if inputs[1] else None)
             if not len(day.instruments()) and not len(day.news()):
                 return []
             files = []
@@ -59,14 +59,16 @@ def export_unit(unit: Unit, tables: Sequence[str], options: Options, staging: st
         raise
 
 
-def _refuse_undecoded(day: Day, options: Options) -> None:
+def _refuse_undecoded(day: Day, templates: str | None) -> None:
     """The wrong template file must not pass for a channel with no data."""
     counts = day.quality().channels.to_numpy()
     faults = counts["unknown_templates"].sum() + counts["malformed"].sum()
     if faults and not counts["messages"].sum():
         raise DataError(
-            f"its messages can't be decoded with {options.templates}. "
+            f"its messages can't be decoded with {templates}. "
             "Pass the template file of that day as --templates."
+            if templates
+            else "its packets can't be decoded as Binary UMDF. `feedhandler decode` says why."
         )
 
 

@@ -43,6 +43,17 @@ nb::list take_latenesses(Capture& capture) {
   return found;
 }
 
+// Rows of (file, packet, time, group, port, payload), until the capture ends, needs input or has a
+// note.
+nb::list take_datagrams(Capture& capture) {
+  nb::list rows;
+  for (; const Datagram* next = capture.peek(); capture.pop()) {
+    rows.append(nb::make_tuple(next->file, next->packet, next->time, next->group, next->port,
+                               bytes_of(next->payload)));
+  }
+  return rows;
+}
+
 nb::object row_or_none(const std::optional<Correction>& found) {
   if (!found) return nb::none();
   return nb::make_tuple(found->file, found->packet, found->stamp, found->time);
@@ -97,6 +108,7 @@ void bind(nb::module_& module) {
       .def("postpone", &Capture::postpone)
       .def("shift", &Capture::shift)
       .def("take_latenesses", &take_latenesses)
+      .def("take_datagrams", &take_datagrams)
       .def_prop_ro("correction",
                    [](const Capture& capture) { return row_or_none(capture.correction()); })
       .def_prop_ro("rewind", [](const Capture& capture) { return row_or_none(capture.rewind()); })
@@ -119,7 +131,8 @@ void bind(nb::module_& module) {
 
   nb::class_<Splitter>(module, "Splitter")
       .def(nb::init<bool>(), nb::arg("mixed") = false)
-      .def("split", &Splitter::split);
+      .def("split", &Splitter::split)
+      .def_prop_ro("binary_packets", &Splitter::binary_packets);
 
   nb::class_<Survey>(module, "Survey")
       .def(nb::init<>())

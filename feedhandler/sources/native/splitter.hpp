@@ -1,9 +1,10 @@
-// Every whole message of a capture, in file order, with no channel file to say what is what.
+// Every whole FAST message of a capture, in file order, with no channel file to say what is what.
 #pragma once
 
 #include <unordered_map>
 
 #include "books/native/binding.hpp"
+#include "feedhandler/sbe/native/packets.hpp"
 #include "feedhandler/sources/native/capture.hpp"
 #include "recovery/native/reassembler.hpp"
 
@@ -24,6 +25,7 @@ class Splitter {
             nb::make_tuple(nb::make_tuple(datagram->file, datagram->packet), message, fault));
       };
       if (const char* fault = fast::framing_fault(datagram->payload)) {
+        binary_packets_ += sbe::is_packet(datagram->payload);
         if (!hold_back(*datagram, fault)) add(nb::none(), nb::str(fault));
         continue;
       }
@@ -44,6 +46,8 @@ class Splitter {
     }
     return rows;
   }
+
+  uint64_t binary_packets() const { return binary_packets_; }
 
  private:
   static constexpr int64_t kChunkLife = 1'000'000'000;
@@ -87,6 +91,7 @@ class Splitter {
   }
 
   bool mixed_;
+  uint64_t binary_packets_ = 0;
   Destinations<Destination> destinations_;
   std::unordered_map<uint64_t, Stream> streams_;
   std::vector<uint8_t> whole_;
