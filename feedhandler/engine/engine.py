@@ -65,6 +65,7 @@ class Engine:
         self.replayer = replayer
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
         self.place: Callable[[int, int], str] | None = None
+        self.last_malformed: dict[str, str] = {}  # the cause, by channel
         self._templates = templates
         self.restart(settings or Settings(), symbols)
 
@@ -217,7 +218,8 @@ class Engine:
                         self.news.append(news)
                     continue
                 case NoticeKind.MALFORMED:
-                    fault = f"{decode_text(text)}. The message counts as lost."
+                    self.last_malformed[channel] = decode_text(text)
+                    fault = f"{self.last_malformed[channel]}. The message counts as lost."
                 case NoticeKind.UNKNOWN_TEMPLATE:
                     fault = encoding.unknown_template(number)
                 case NoticeKind.TOO_MANY_INSTRUMENTS:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 
+from feedhandler.config import Encoding
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.engine import logger as engine_logger
 from feedhandler.sources.capture import Capture
@@ -11,6 +12,7 @@ from feedhandler.support.errors import ConfigError, DataError
 
 _MOST_LISTED = 12
 _ENOUGH_UNKNOWN = 10  # fewer could be damage
+_OTHER_ENCODING = 'encoding="'  # in the cause that sources/native/recognition.hpp gives
 
 
 class NothingForChannels(DataError):
@@ -55,6 +57,16 @@ def require_traffic(engine: Engine, capture: Capture) -> None:
     raise nothing_for_channels(engine, capture)
 
 
+def refuse_wrong_encoding(engine: Engine) -> None:
+    """Raises if a channel could read nothing, because most of what came is the other encoding."""
+    for name, cause in engine.last_malformed.items():
+        health = engine.channels[name].health()
+        datagrams = health.snapshot_datagrams + health.definition_datagrams
+        datagrams += sum(feed.datagrams for feed in health.feeds.values())
+        if _OTHER_ENCODING in cause and not health.messages and 2 * health.malformed > datagrams:
+            raise ConfigError(f"Channel {name} of {engine.config.source} can't be read: {cause}.")
+
+
 class TemplateWatch:
     """Holds back warnings of unknown templates until an entry decodes: if none does, it fails."""
 
@@ -91,10 +103,14 @@ class TemplateWatch:
         self._release()
 
     def _unknown(self) -> int:
-        """How many messages have had an unknown template, or 0 once an entry has decoded."""
+        """How many FAST messages have had an unknown template, or 0 once an entry has decoded."""
         core = self._engine.core
-        counters = [core.counters(each.index)[0] for each in self._engine.channels.values()]
-        if any(each["entries"] for each in counters):
+        counters = [
+            core.counters(each.index)[0]
+            for each in self._engine.channels.values()
+            if each.config.encoding is Encoding.FAST
+        ]
+        if not counters or any(each["entries"] for each in counters):
             self._fits = True
             self._release()
             return 0

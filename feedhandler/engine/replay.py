@@ -6,7 +6,12 @@ from enum import Enum
 
 from books.events import Events
 from feedhandler.engine.engine import NEVER, Engine
-from feedhandler.engine.misfit import TemplateWatch, has_heard, nothing_for_channels
+from feedhandler.engine.misfit import (
+    TemplateWatch,
+    has_heard,
+    nothing_for_channels,
+    refuse_wrong_encoding,
+)
 from feedhandler.engine.recording.playback import Playback
 from feedhandler.sources.capture import Capture
 from feedhandler.support.times import parse_time
@@ -27,7 +32,8 @@ def replay(
     """Yields the events, about ``batch`` at a time. With a batch of 0 there are only books.
 
     Each run of a recording restarts the engine, so don't hold on to its core or its channels.
-    It raises at the end if the capture has nothing for the channels, or the templates don't fit.
+    It raises at the end if the capture has nothing for the channels, or if their encoding or the
+    templates don't fit.
     """
     engine.place = capture.place
     if len(engine.channels) == 1:
@@ -64,6 +70,7 @@ def replay(
         silent_run = recorded and not capture.destinations()  # its books say that it was silent
         if not (heard or has_heard(engine) or silent_run):
             raise nothing_for_channels(engine, capture)
+    refuse_wrong_encoding(engine)
     templates.conclude()
     yield from _rest(engine, batch)
 

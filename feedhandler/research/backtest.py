@@ -322,7 +322,9 @@ def _trades_and_fills(
 
     aggressors = np.zeros(len(distinct), np.int64)
     aggressors[of_order[filled]] = versions.sides[which] ^ (Code.BUY | Code.SELL)
-    prints = _rows(Code.TRADE | aggressors[of_trade] * on_book, steps, trades)
+    told = [trades["side"] == Side.BID, trades["side"] == Side.OFFER]  # by Binary UMDF
+    sides = np.select(told, [Code.BUY, Code.SELL], aggressors[of_trade])
+    prints = _rows(Code.TRADE | sides * on_book, steps, trades)
     prints["order_id"] = 0
     fills = versions.rows(Code.FILL, versions.ends[which], which)
     fills["qty"] = versions.lost[which]

@@ -55,7 +55,8 @@ class Seen:
     """What a capture has for one UDP destination. Times are in nanoseconds.
 
     ``cut`` of the ``datagrams`` were cut by the snap length. ``bytes`` and ``samples``, the first
-    200 payloads, are of the others. Bare frames are at 0.0.0.0, port 0.
+    200 payloads less any binary heartbeats past 50, are of the others.
+    Bare frames are at 0.0.0.0, port 0.
     """
 
     ip: str

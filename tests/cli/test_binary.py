@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import feedhandler as fh
 from feedhandler.cli import main
 from feedhandler.config import Encoding, Stream, format_config, load_config
+from feedhandler.research.backtest import Code
 from feedhandler.sbe.packets import header_of, messages_of, packet
 from feedhandler.sbe.umdf import UMDF
 from feedhandler.simulator import TEMPLATES, Options, Simulator, default_config
@@ -20,7 +21,7 @@ from feedhandler.sources.pcap import PcapWriter
 from tests.answers import mismatches
 from tests.sbe.days import datagrams_of
 
-FAST = default_config().select("052")
+FAST = default_config().select("151")
 
 
 def run(*arguments, status=0):
@@ -162,6 +163,15 @@ def test_a_start_with_only_heartbeats_and_one_unfinished_loop_is_drafted(day, tm
     assert "quiet stream 239.255.9.3:1 is left out" in run("check", capture).stdout
 
 
+def test_streams_that_idle_for_long_before_they_begin_are_told_apart(day, channels, tmp_path):
+    datagrams, config = datagrams_of(day), load_config(channels)
+    start = datagrams[0][0]
+    beat = packet((51, 1, 0, start), [UMDF.layout("Sequence", 16).pack(1)])
+    idle = [(start, ip, port, beat) for *_, ip, port in layout(config)] * 300
+    capture = write(tmp_path / "dawn.pcap", idle + datagrams)
+    assert layout(drafted(tmp_path, capture)) == layout(config)
+
+
 def test_both_encodings_share_a_capture_a_channel_file_and_a_process(days, channels, tmp_path):
     binary = datagrams_of(days / "late_join.pcap.gz")
     both = sorted(binary + fast_datagrams(binary[0][0]), key=lambda each: each[0])
@@ -169,14 +179,14 @@ def test_both_encodings_share_a_capture_a_channel_file_and_a_process(days, chann
     config = drafted(tmp_path, capture, "--templates", TEMPLATES)
     assert {each.id: each.encoding for each in config.channels} == {
         "051": Encoding.SBE,
-        "052": Encoding.FAST,
+        "151": Encoding.FAST,
     }
     file = tmp_path / "draft.xml"
     state = json.loads(run("replay", capture, "--channels", file, "--format", "json").stdout)
     by_id = {each["id"]: each for each in state["channels"]}
     answer = json.loads((days / "late_join.json").read_text())
     assert not mismatches({"channels": [by_id["051"]]}, answer)
-    assert len(by_id["052"]["instruments"]) == 4
+    assert len(by_id["151"]["instruments"]) == 4
     assert "also holds FIX/FAST" in run("decode", capture).stderr
     export = ("export", capture, "--channels", file, "--out", tmp_path / "out")
     assert run(*export).stdout.startswith("2 exported")
@@ -230,3 +240,26 @@ def test_trades_keep_their_nanoseconds_and_their_aggressor(days, channels, tmp_p
     named = {None: None, "bid": fh.Side.BID, "offer": fh.Side.OFFER}
     for (security_id, _), last in zip(sent, lasts, strict=True):
         assert last.aggressor is named[sent[security_id, last.trade_id][2]]
+
+
+def test_every_table_of_a_day_fills(days, channels):
+    with fh.open(days / "auction.pcap.gz", channels) as day:
+        for name in ("trades", "orders", "states", "statistics", "instruments", "depth", "bars"):
+            assert len(getattr(day, name)().to_pandas()), name
+        news = day.news().to_pandas()
+    parts = {}
+    for _, ip, _, payload in datagrams_of(days / "auction.pcap.gz"):
+        for layout, values in map(UMDF.decode, messages_of(payload) if ip[-1] == "1" else ()):
+            if layout.name == "News":
+                parts.setdefault(values["newsID"], []).append(values["text"])
+    assert max(map(len, parts.values())) > 1
+    assert list(news["text"]) == [b"".join(each).decode() for each in parts.values()]
+
+
+def test_a_backtests_trades_take_the_side_that_the_feed_names(days, channels):
+    with fh.open(days / "late_join.pcap.gz", channels) as day:
+        symbol = day.trades().to_pandas()["symbol"].mode()[0]
+        trades, rows = day.trades(symbol).to_pandas(), day.to_hftbacktest(symbol)
+    prints = rows["ev"][rows["ev"] & 0xFF == Code.TRADE]
+    sides = {Code.BUY: "bid", Code.SELL: "offer"}
+    assert [sides[ev & (Code.BUY | Code.SELL)] for ev in prints] == list(trades["aggressor"])

@@ -87,7 +87,8 @@ def draft_binary(
     streams: Mapping[Address, BinarySniffed],
 ) -> tuple[dict[int, tuple[Connection, ...]], list[str]]:
     """The connections of each channel by its number, and what a reader should know."""
-    channels, notes = {}, []
+    channels = {}
+    notes: list[str] = []
     for number in sorted({each.channel for each in streams.values()}):
         connections: list[Connection] = []
         for stream in Stream:
@@ -110,7 +111,7 @@ def draft_binary(
             notes += _left_out(others, f"channel {number} has a likelier one")
             if not any(fitting[address].sure for address in line):
                 notes.append(
-                    f"{_name(line[0])} begins with little but heartbeats, and is taken for the "
+                    f"{_name(line[0])} has little but heartbeats, and is taken for the "
                     f"incremental stream of channel {number}. Check that it is."
                 )
         if connections:
