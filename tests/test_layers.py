@@ -18,6 +18,7 @@ PARTS = (
     "engine",
     "sources",
     "fast",
+    "sbe",
     "config",
     "support",
 )
@@ -76,6 +77,8 @@ def test_a_lawful_tree_passes_with_the_optional_parts_too(tree):
         ("feedhandler/sources/b.py", FOR_TYPES + "import feedhandler.engine", "sources.b -> "),
         ("feedhandler/live/b.py", "import feedhandler.research", "live.b -> "),
         ("feedhandler/engine/b.py", "import feedhandler.fast", "engine.b -> "),
+        ("feedhandler/engine/b.py", "import feedhandler.sbe", "engine.b -> "),
+        ("feedhandler/sbe/b.py", "import feedhandler.fast", "sbe.b -> "),
         ("feedhandler/loose.py", "", "feedhandler.loose"),
     ],
 )

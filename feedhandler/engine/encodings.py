@@ -34,7 +34,7 @@ class Encoding(Protocol):
 def encodings_of(
     channels: Iterable[config.Channel], templates: Templates | None, settings: Settings
 ) -> dict[str, Encoding]:
-    fast = templates and FastEncoding(templates, settings.group_entries, settings.nesting)
+    fast = FastEncoding(templates, settings.group_entries, settings.nesting) if templates else None
 
     def encoding_of(channel: config.Channel) -> Encoding:
         if channel.encoding is config.Encoding.SBE:

@@ -111,7 +111,7 @@ def draft_binary(
             notes += _left_out(others, f"channel {number} has a likelier one")
             if not any(fitting[address].sure for address in line):
                 notes.append(
-                    f"{_name(line[0])} has little but heartbeats, and is taken for the "
+                    f"{_name(line[0])} shows too little to be sure of, and is taken for the "
                     f"incremental stream of channel {number}. Check that it is."
                 )
         if connections:
