@@ -105,4 +105,7 @@
             sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
   <replayer kind="historical" feed="B" host="127.0.0.1" port="24004"
             sender-comp-id="CLIENT" target-comp-id="REPLAYER"/>
+  <session name="binary" protocol="binary" host="127.0.0.1" port="24011"
+           backup-host="127.0.0.1" backup-port="24012"
+           session-id="100000001" firm="127" trader="TRADR" location="DMA" account="15"/>
 </configuration>

@@ -1,8 +1,9 @@
-"""The channel file: which channels exist, their multicast groups, and the replayers."""
+"""The channel file: the channels with their multicast groups, the replayers and the sessions."""
 
 from feedhandler.config.channels import load_config
 from feedhandler.config.model import (
     BookKind,
+    CancelOnDisconnect,
     Channel,
     Config,
     Connection,
@@ -10,12 +11,14 @@ from feedhandler.config.model import (
     Feed,
     Replayer,
     ReplayerKind,
+    Session,
     Stream,
 )
 from feedhandler.config.writer import format_config
 
 __all__ = [
     "BookKind",
+    "CancelOnDisconnect",
     "Channel",
     "Config",
     "Connection",
@@ -23,6 +26,7 @@ __all__ = [
     "Feed",
     "Replayer",
     "ReplayerKind",
+    "Session",
     "Stream",
     "format_config",
     "load_config",

@@ -19,6 +19,7 @@ from feedhandler.config.model import (
     channel_key,
 )
 from feedhandler.config.replayers import parse_replayers
+from feedhandler.config.sessions import parse_sessions
 from feedhandler.support.errors import ConfigError
 from feedhandler.support.xmlfile import CHANNEL_FILE, Element, likely_meant, quote, read_xml
 
@@ -44,11 +45,12 @@ def load_config(path: str | os.PathLike[str]) -> Config:
             )
         channels[key] = channel
         lines[key] = element.line
-    if not channels:
+    sessions = parse_sessions(_members(root, "session"))
+    if not channels and not sessions:
         raise root.error('there is no channel. Add a <channel id="..."> with its connections.')
     _check_addresses(channels.values())
     replayers = parse_replayers(_members(root, "replayer"))
-    return Config(root.source, tuple(channels.values()), _templates_path(root), replayers)
+    return Config(root.source, tuple(channels.values()), _templates_path(root), replayers, sessions)
 
 
 def _templates_path(root: Element) -> Path | None:
@@ -78,6 +80,9 @@ def _channel(element: Element) -> Channel:
         raise element.error('the channel has no usable id. Add B3\'s number, such as id="051".')
     for misplaced in element.find_all("replayer"):
         raise misplaced.error("a replayer serves every channel. Move it out of <channel>.")
+    for misplaced in element.find_all("session"):
+        if misplaced.get("protocol"):
+            raise misplaced.error("a session belongs to no channel. Move it out of <channel>.")
     connections: dict[tuple[Stream, Feed], Connection] = {}
     for child in _members(element, "connection"):
         if _is_tcp(child):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from enum import Enum
 from pathlib import Path
 
@@ -81,15 +82,58 @@ class Replayer:
     place: str = ""
 
 
-def _password(replayer: Replayer) -> str | None:
-    if replayer.password_env is None:
+class CancelOnDisconnect(Enum):
+    NEVER = "never"
+    ON_DISCONNECT = "on-disconnect"
+    ON_LOGOUT = "on-logout"
+    ALWAYS = "always"
+
+
+SESSION_VERSIONS = {"8.4.2": 6, "8.0.0.1": 2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Session:
+    """An order-entry session. It holds the name of the password's variable, never the password."""
+
+    name: str
+    protocol: str = "binary"
+    version: int = 6
+    """Binary EntryPoint's version, as on the wire."""
+    addresses: tuple[tuple[str, int], ...]
+    """Hosts and ports: the primary gateway's, then the backup's if there is one."""
+    session_id: int = 0
+    firm: int = 0
+    password_env: str | None = None
+    trader: str = ""
+    location: str = ""
+    account: int | None = None
+    throttle: int | None = None
+    """Business messages a second."""
+    keep_alive: float = 10.0
+    cancel_on_disconnect: CancelOnDisconnect = CancelOnDisconnect.NEVER
+    cancel_window: float = 0.0
+    max_order_size: int | None = None
+    max_order_value: Decimal | None = None
+    max_position: int | None = None
+    extras: tuple[tuple[str, str], ...] = ()
+    """The attributes that only the FIX protocols have, as they were written."""
+    place: str = ""
+
+    def password(self) -> str:
+        """The password from the environment. It is empty if the session names no variable."""
+        return _password(self.password_env, self.place, "session") or ""
+
+
+def _password(name: str | None, place: str, owner: str) -> str | None:
+    if name is None:
         return None
-    password = os.environ.get(replayer.password_env)
+    password = os.environ.get(name)
     # The variable isn't named: a password written in its place would be shown.
-    variable = f"{replayer.place or 'replayer'}: the environment variable that password-env names"
+    variable = f"{place or owner}: the environment variable that password-env names"
     if not password:
         raise ConfigError(
-            f"{variable} is not set, or is empty. Set it to the replayer's password, "
+            f"{variable} is not set, or is empty. Set it to the {owner}'s password, "
             "or remove password-env."
         )
     if not password.isprintable():
@@ -108,6 +152,15 @@ class Config:
     channels: tuple[Channel, ...]
     templates: Path | None = None
     replayers: tuple[Replayer, ...] = ()
+    sessions: tuple[Session, ...] = ()
+
+    def session(self, name: str) -> Session:
+        for session in self.sessions:
+            if session.name == name:
+                return session
+        choices = ", ".join(session.name for session in self.sessions)
+        remedy = f"Choose from: {choices}." if choices else 'Add a <session name="...">.'
+        raise ConfigError(f"{self.source} has no session {name!r}. {remedy}")
 
     def endpoints(self, kind: ReplayerKind) -> list[Endpoint]:
         """The replayers of one kind, feed A first, with their passwords from the environment."""
@@ -119,7 +172,7 @@ class Config:
                 sender_comp_id=replayer.sender_comp_id,
                 target_comp_id=replayer.target_comp_id,
                 username=replayer.username,
-                password=_password(replayer),
+                password=_password(replayer.password_env, replayer.place, "replayer"),
             )
             for replayer in sorted(self.replayers, key=lambda replayer: replayer.feed.value)
             if replayer.kind is kind
@@ -127,6 +180,11 @@ class Config:
 
     def select(self, ids: Iterable[str | int] = ()) -> "Config":
         """The same file with only these channels, in file order; all of them if there is no id."""
+        if self.sessions and not self.channels:
+            raise ConfigError(
+                f"{self.source} has no channel, only sessions. "
+                'For market data, add a <channel id="..."> with its connections.'
+            )
         ids = [ids] if isinstance(ids, str) else list(ids)
         known = {channel_key(channel.id) for channel in self.channels}
         for channel_id in ids:

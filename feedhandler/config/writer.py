@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from feedhandler.config.model import Channel, Config, Encoding, Replayer
+from feedhandler.config.model import SESSION_VERSIONS, Channel, Config, Encoding, Replayer, Session
 from feedhandler.support.text import printable
 
 
@@ -18,6 +18,7 @@ def format_config(config: Config, comments: Iterable[str] = ()) -> str:
         # Two hyphens may not stand together in a comment.
         root.append(ElementTree.Comment(f" {printable(comment).replace('--', '- - ')} "))
     root.extend([*map(_channel, config.channels), *map(_replayer, config.replayers)])
+    root.extend(map(_session, config.sessions))
     ElementTree.indent(root)
     text: bytes = ElementTree.tostring(root, "us-ascii")
     return text.decode() + "\n"
@@ -62,3 +63,32 @@ def _replayer(replayer: Replayer) -> Element:
         password_env=replayer.password_env,
     )
     return Element("replayer", attributes)
+
+
+def _session(session: Session) -> Element:
+    (host, port), *backups = session.addresses
+    backup_host, backup_port = backups[0] if backups else (None, None)
+    releases = {number: release for release, number in SESSION_VERSIONS.items()}
+    attributes = _attributes(
+        name=session.name,
+        protocol=session.protocol,
+        version=session.protocol == "binary" and releases[session.version],
+        host=host,
+        port=port,
+        backup_host=backup_host,
+        backup_port=backup_port,
+        session_id=session.session_id,
+        firm=session.firm,
+        password_env=session.password_env,
+        trader=session.trader,
+        location=session.location,
+        account=session.account,
+        throttle=session.throttle,
+        keep_alive=f"{session.keep_alive:g}",
+        cancel_on_disconnect=session.cancel_on_disconnect.value,
+        cancel_window=session.cancel_window and f"{session.cancel_window:g}",
+        max_order_size=session.max_order_size,
+        max_order_value=session.max_order_value and f"{session.max_order_value:f}",
+        max_position=session.max_position,
+    )
+    return Element("session", attributes | dict(session.extras))

@@ -14,6 +14,7 @@ from feedhandler.config.model import (
     Feed,
     Replayer,
     ReplayerKind,
+    Session,
     Stream,
 )
 
@@ -37,13 +38,14 @@ _REPLAYERS = (
     (ReplayerKind.HISTORICAL, Feed.A, 24003),
     (ReplayerKind.HISTORICAL, Feed.B, 24004),
 )
+_GATEWAYS = (24011, 24012)
 
 
 def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
-    """Channels 051 (orders), 151 (prices) and 251 (top of book), and the replayers, on loopback.
+    """Channels 051 (orders), 151 (prices) and 251 (top of book), the replayers and a session.
 
-    ``port_offset`` moves every port. ``free_ports`` takes ports that nothing uses just now
-    instead, so that several simulators can run on one host.
+    All is on loopback. ``port_offset`` moves every port. ``free_ports`` takes ports that nothing
+    uses just now instead, so that several simulators can run on one host.
     """
     with ExitStack() as held:
 
@@ -65,7 +67,17 @@ def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
             Replayer(kind, feed, LOOPBACK, port(usual, socket.SOCK_STREAM), "CLIENT", "REPLAYER")
             for kind, feed, usual in _REPLAYERS
         )
-    return Config("The simulator's configuration", tuple(channels), TEMPLATES, replayers)
+        session = Session(
+            name="binary",
+            addresses=tuple((LOOPBACK, port(usual, socket.SOCK_STREAM)) for usual in _GATEWAYS),
+            session_id=100_000_001,
+            firm=127,
+            trader="TRADR",
+            location="DMA",
+            account=15,
+        )
+    source = "The simulator's configuration"
+    return Config(source, tuple(channels), TEMPLATES, replayers, (session,))
 
 
 def binary_config(port_offset: int = 0, free_ports: bool = False) -> Config:
