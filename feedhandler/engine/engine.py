@@ -66,6 +66,7 @@ class Engine:
         self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
         self.place: Callable[[int, int], str] | None = None
         self.last_malformed: dict[str, str] = {}  # the cause, by channel
+        self.sites_differed = False
         self._templates = templates
         self.restart(settings or Settings(), symbols)
 
@@ -227,6 +228,7 @@ class Engine:
                 case NoticeKind.WRONG_BOOK:
                     fault = f"audit: {decode_text(text)}. It is stale until it has recovered."
                 case NoticeKind.SITES_DIFFER:
+                    self.sites_differed = True
                     fault = (
                         "feeds A and B number their messages differently, as after a reset at one "
                         f"site. Feed {'AB'[number]} is dropped until they agree."

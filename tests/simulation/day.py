@@ -87,7 +87,9 @@ class Day:
 
     def _check_losses(self):
         settings = self.schedule.settings
-        if self.schedule.replayer_can_fill_all and not self.referee.blind:
+        # The replayer is not used while the feeds seem to number differently.
+        in_doubt = self.referee.blind or self.engine.sites_differed
+        if self.schedule.replayer_can_fill_all and not in_doubt:
             for loss in self.referee.losses:
                 if loss.archived and len(loss.numbers) <= settings.replay_limit:
                     raise Broken(f"{loss.numbers} was given up although the replayer had it")
