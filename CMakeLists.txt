@@ -20,6 +20,7 @@ nanobind_add_module(_core NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
   feedhandler/shm/native/bindings.cpp
   feedhandler/sources/native/bindings.cpp
   feedhandler/support/native/bindings.cpp
+  feedhandler/trading/native/bindings.cpp
   feedhandler/native/module.cpp
 )
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})

@@ -1,7 +1,10 @@
 """Exact order books from B3's UMDF FIX/FAST market data, live or captured.
 
-The names here are the whole public API; the subpackages are private.
+The names here are the public API; so are those of ``feedhandler.trading``. The other
+subpackages are private.
 """
+
+from typing import TYPE_CHECKING, Any
 
 from books.book import Book, Level, Order
 from books.events import EVENT, Action, Condition, Flag, Side, StaleReason
@@ -20,6 +23,9 @@ from feedhandler.research.table import Table
 from feedhandler.support.errors import ConfigError, DataError, FeedHandlerError, UsageError
 from recovery.model import ChannelState
 from recovery.settings import Settings
+
+if TYPE_CHECKING:
+    from feedhandler.trading.session import trade
 
 __all__ = [
     "EVENT",
@@ -58,7 +64,17 @@ __all__ = [
     "open",
     "plot_depth",
     "sample_day",
+    "trade",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """A program that only reads market data never loads the code that can send an order."""
+    if name == "trade":
+        from feedhandler.trading.session import trade
+
+        return trade
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -126,6 +126,9 @@ struct Entry {
   int8_t exponent = kPriceExponent;  // differs only for a statistic that doesn't fit
   char aggressor = kNoSide;
   bool ends_event = false;
+  // The binary feed says outright what FAST leaves to be inferred: which trade is the last, that
+  // an auction's statistics have ended, and that an instrument follows its group.
+  bool outright = false;
 
   bool in_book() const { return type == EntryType::kBid || type == EntryType::kOffer; }
 };

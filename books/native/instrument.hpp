@@ -143,6 +143,7 @@ struct Instrument {
     if (phase != 0) status.phase = phase;
     if (!for_group) status.unannounced = false;
     if (!for_group && event == Status::kLeavesGroup) status.separate = true;
+    if (!for_group && event == 0 && entry.outright) status.separate = false;
     if (!for_group && event == Status::kRejoinsGroup) {
       status.separate = false;
       if (state != 0 && phase == 0) status.phase = state;
@@ -165,7 +166,7 @@ struct Instrument {
 
     if (entry.type == EntryType::kState) return;  // a snapshot's statistics already reflect it
     if (event == Status::kResetStatistics) statistics.reset_session(entry.time, log);
-    end_auction_if_left(before, entry.time, log);
+    if (!entry.outright) end_auction_if_left(before, entry.time, log);
   }
 };
 

@@ -197,7 +197,9 @@ class Statistics {
     log.add_fields(details);
     if (entry.conditions & (kLegTrade | kOutOfSequence)) return;
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);
-    if (last != nullptr && !(last->entry.conditions & kExchangeLast) && later(last->entry, entry)) {
+    const bool is_ranked =
+        last != nullptr && !entry.outright && !(last->entry.conditions & kExchangeLast);
+    if (is_ranked && later(last->entry, entry)) {
       return keep_late({0, entry, {details.begin(), details.end()}});
     }
     if (last != nullptr) keep_earlier(*last);
@@ -263,7 +265,8 @@ class Statistics {
     auto before = earlier_.end();
     for (auto trade = earlier_.begin(); trade != earlier_.end(); ++trade) {
       if (trade->entry.stream != entry.stream) continue;
-      if (before == earlier_.end() || later(trade->entry, before->entry)) before = trade;
+      if (before == earlier_.end() || entry.outright || later(trade->entry, before->entry))
+        before = trade;
     }
     if (before == earlier_.end()) return withdraw_last(entry, log);
     report(store(before->entry, 0, before->details), log);

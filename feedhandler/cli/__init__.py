@@ -15,6 +15,7 @@ from feedhandler.cli.output import guarded_output
 from feedhandler.cli.replay import replay
 from feedhandler.cli.run.command import run
 from feedhandler.cli.simulate import simulate
+from feedhandler.cli.trade import trade
 from feedhandler.cli.watch.command import watch
 from feedhandler.support.errors import FeedHandlerError
 from feedhandler.support.text import printable
@@ -36,7 +37,8 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[check, decode, demo, export, history, replay, run, simulate, watch]
+    cls=_Commands,
+    commands=[check, decode, demo, export, history, replay, run, simulate, trade, watch],
 )
 @click.version_option(package_name="b3-feedhandler")
 def main() -> None:

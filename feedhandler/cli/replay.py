@@ -52,7 +52,7 @@ def replay(
     if end is not None and end > engine.core.now:
         engine.advance(end)  # past the capture's end nothing proves the books
     health = [channel.health() for channel in engine.channels.values()]
-    if not any(channel.messages for channel in health):
+    if not any(channel.messages or channel.last_seq for channel in health):
         logger.warning("No incremental message of the channels in %s was applied.", channels)
     for channel in health:
         if channel.stale_books:

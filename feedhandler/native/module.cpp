@@ -24,6 +24,9 @@ void bind(nb::module_& module);
 namespace shm {
 void bind(nb::module_& module);
 }
+namespace trading {
+void bind(nb::module_& module);
+}
 
 NB_MODULE(_core, module) {
   // A forked child, or a thread that has stalled, keeps its objects past the exit on purpose.
@@ -37,4 +40,5 @@ NB_MODULE(_core, module) {
   engine::bind(module);
   recording::bind(module);
   shm::bind(module);
+  trading::bind(module);
 }

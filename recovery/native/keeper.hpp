@@ -238,7 +238,7 @@ class Keeper {
     tracked.owed &= snapshot.last_processed < tracked.resent_at;
     if (snapshot.last_processed >= tracked.resent_at) tracked.trust.end_resending();
     Tracked fresh;
-    fresh.any_rpt_seq = snapshot.rpt_seq == 0;
+    fresh.any_rpt_seq = snapshot.rpt_seq == 0 && (!has_versions || tracked.resent_at != 0);
     rebuild(tracked, snapshot, fresh);
   }
 
@@ -279,7 +279,13 @@ class Keeper {
     nothing.time = time;
     nothing.last_processed = tracked.listed_at;
     Tracked fresh;
-    fresh.instrument.status.unannounced = tracked.listed_at != 0;
+    books::Status& status = fresh.instrument.status;
+    status.unannounced = tracked.listed_at != 0;
+    // Only the binary feed's loops tell a group's phase.
+    if (has_versions && tracked.group != nullptr && !status.unannounced) {
+      status = tracked.group->told;
+      status.state = status.phase;
+    }
     rebuild(tracked, nothing, fresh);
   }
 
@@ -364,6 +370,7 @@ class Keeper {
 
   [[gnu::always_inline]] void change_book(Tracked& tracked, const Entry& entry,
                                           books::Details details) {
+    if (entry.ends_event) tracked.instrument.execution = {};
     const size_t before = log_.size();
     const Staleness reason = tracked.instrument.book.apply(entry, details, log_);
     if (reason == Staleness::kNone) [[likely]] {
@@ -461,6 +468,7 @@ class Keeper {
       } else if (is_whole(*tracked)) {
         change_book(*tracked, entry, details);
       } else {
+        if (entry.ends_event) tracked->instrument.execution = {};
         tracked->trust.end_proof();
         pass_on(entry, tracked->instrument.book.depth(), log_);
       }

@@ -17,7 +17,6 @@ class Listings {
   void refresh(int64_t time) {
     keeper_.definitions_wanted = has_loop_;
     needed_from_ = time;
-    if (time != 0) keeper_.roster.forget_phases();
     for (const size_t feed : {0, 1}) {
       counts_[feed].fresh = static_cast<uint32_t>(std::ranges::count_if(
           keeper_.roster.all(), [&](auto& one) { return is_fresh(one, feed); }));

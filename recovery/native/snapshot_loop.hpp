@@ -87,17 +87,20 @@ class SnapshotLoop {
     }
   }
 
-  // The incremental stream has told its version for the first time.
-  void begin_version(uint16_t first) {
+  // The incremental stream has told its version for the first time, perhaps with a reset.
+  void begin_version(uint16_t first, std::optional<int64_t> reset_time) {
     version = first;
+    if (reset_time) reset_time_ = first_reset_time_ = *reset_time;
     for (Tracked& tracked : keeper_.roster.all()) {
       const auto is_other = [&](const HeldSnapshot& held) {
-        return held.message.version != 0 && held.message.version != first;
+        if (held.message.version != 0) return held.message.version != first;
+        return reset_time && held.message.last_processed != 0;
       };
       if (std::ranges::none_of(tracked.snapshots, is_other)) continue;
       discard(tracked);
       tracked.snapshot_at = {-1, -1};
     }
+    recount();
   }
 
   void go_back_to(int64_t time) { reset_time_ = std::min(reset_time_, time); }
@@ -130,7 +133,9 @@ class SnapshotLoop {
 
   bool from_before_reset(const books::Message& snapshot, int64_t loop_began) const {
     if (snapshot.version != 0) return version && Versions::is_later(*version, snapshot.version);
-    if (version) return loop_began <= reset_time_;
+    // Nothing had been sent under the version before, if a snapshot of it says so.
+    const bool is_blank = reset_time_ == first_reset_time_ && snapshot.last_processed == 0;
+    if (version) return loop_began <= reset_time_ && !is_blank;
     return snapshot.time < reset_time_ ||
            (snapshot.time == reset_time_ && snapshot.last_processed != 0);
   }
@@ -213,7 +218,7 @@ class SnapshotLoop {
     const uint32_t reached = snapshot.last_processed;
     const bool just_reached = reached == keeper_.applied && reached > keeper_.backlog.floor();
     const int64_t lead = sequencer_.applied().time - snapshot.time;
-    if (just_reached && lead > kClockSlack) return true;
+    if (just_reached && lead > (version ? kWild : kClockSlack)) return true;
     if (version) return false;  // only a reset just before the start can have gone unseen
     // Less will do if it also arrived before that message, or the first: then both clocks say so.
     const bool came_early = held.early_at != 0 && held.early_at < sequencer_.heard() - kJitter;
@@ -238,8 +243,9 @@ class SnapshotLoop {
   bool started_ = false;
   bool finishing_ = false;
   int64_t reset_time_ = -1;
-  int64_t unstarted_at_ = -1;  // when a snapshot last came before any message
-  int64_t ahead_at_ = -1;      // when a snapshot last came before the message that it includes
+  int64_t first_reset_time_ = -1;  // of one that was the first thing heard
+  int64_t unstarted_at_ = -1;      // when a snapshot last came before any message
+  int64_t ahead_at_ = -1;          // when a snapshot last came before the message that it includes
 };
 
 }  // namespace recovery

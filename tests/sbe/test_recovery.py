@@ -206,3 +206,60 @@ def test_a_bust_finds_a_forward_trade_by_its_id(story):
 def test_a_fast_datagram_is_named_for_what_it_is(story, caplog):
     story.datagram(b"\0\0\0\1\0\1\0\1\0\x20" + bytes(32), Stream.INCREMENTAL)
     assert 'encoding="fast"' in caplog.text
+
+
+def phase(story, code):
+    return story.message("SecurityGroupPhase", securityGroup=b"G1", tradingSessionSubID=code)
+
+
+def test_a_reset_that_is_heard_first_outdates_the_snapshots_before_it():
+    story = BinaryStory(8)
+    story.define(PETR4)
+    story.loop(story.snapshot_of(bids=BIDS, lastMsgSeqNumProcessed=1))
+    story.datagram(story.packet(0, story.message("SequenceReset")))
+    story.update(phase(story, 17))
+    story.heartbeat()
+    assert story.ids() is None
+
+
+def test_an_instrument_with_no_snapshot_has_the_phase_that_the_loop_gives():
+    story = BinaryStory()
+    story.define(PETR4, VALE3)
+    story.loop([phase(story, 21)], story.snapshot_of(state=21))
+    story.heartbeat()
+    assert (story.ids(VALE3), story.book(VALE3).status) == ([], 21)
+
+
+def test_a_state_with_no_event_follows_the_group_again(story):
+    story.update(story.entry("SecurityStatus", securityTradingStatus=2, securityTradingEvent=101))
+    story.update(story.entry("SecurityStatus", securityTradingStatus=17), phase(story, 4))
+    assert story.book().status == 4
+
+
+def test_a_theoretical_open_stays_until_it_is_deleted(story):
+    story.update(phase(story, 21), story.entry("TheoreticalOpeningPrice", mDEntryPx=100_000))
+    story.update(phase(story, 17))
+    assert story.book().theoretical_open == 10
+    story.update(story.entry("TheoreticalOpeningPrice", mDUpdateAction=2))
+    assert story.book().theoretical_open is None
+
+
+def test_the_last_trade_is_the_last_to_come_whatever_its_time(story):
+    times = (story.now, story.now - 5, story.now - 9)
+    story.update(*(story.trade(100, n, transactTime=time) for n, time in enumerate(times, 1)))
+    assert story.book().last_trade.trade_id == 3
+    story.update(story.trade(100, 3, "TradeBust"))
+    assert story.book().last_trade.trade_id == 2
+
+
+def test_an_aggressor_ends_with_its_event(story):
+    story.update(story.entry("ExecutionSummary", aggressorSide=1, fillQty=300, tradedHiddenQty=200))
+    story.update(story.trade(300, 1), story.bid(10, 100, 1, matchEventIndicator=128))
+    story.update(story.trade(100, 2))
+    assert story.events(Action.TRADE)["side"].tolist() == [b"B", b"N"]
+
+
+def test_after_a_snapshot_with_no_rpt_seq_the_next_must_be_1(story):
+    story.rpt_seq[PETR4] = 1
+    story.update(story.bid(10, 100, 2))
+    assert story.book().stale_reason is StaleReason.RPT_SEQ

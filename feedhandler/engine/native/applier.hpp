@@ -93,6 +93,7 @@ class Applier {
     keeper.lose(reason, floor);
     log_.context.sequence = keeper.applied;
     snapshots_.recount();
+    if (reason != books::Staleness::kStarting) keeper.roster.forget_phases();
     listings_.refresh(time);
     snapshots_.catch_up();
   }
@@ -217,6 +218,7 @@ class Applier {
     log_.add(books::Action::kReset, entry);
     keeper.reset_channel(entry.time);
     snapshots_.recount();
+    keeper.roster.forget_phases();
     listings_.refresh(keeper.time);
   }
 

@@ -108,7 +108,10 @@ class Channel : public Applier {
     const bool is_first = !versions_.current();
     const auto verdict = versions_.judge(piece.version, next.time, heard);
     if (verdict == recovery::Versions::Verdict::kIgnore) return false;
-    if (is_first) snapshots_.begin_version(piece.version);
+    if (is_first) {
+      const bool resets = message->type == books::MessageType::kSequenceReset;
+      snapshots_.begin_version(piece.version, resets ? std::optional(next.time) : std::nullopt);
+    }
     if (verdict == recovery::Versions::Verdict::kReset) begin_version(piece.version, next.time);
     if (piece.number == 0 && next.number != 0) hear_heartbeat(next);
     log_.end_message();
@@ -120,7 +123,7 @@ class Channel : public Applier {
       skip_gap();
     }
     snapshots_.version = version;
-    if (!started_) return;  // nothing was taken of the version before
+    if (!started_) return snapshots_.begin_version(version, time);  // nothing has been taken
     sequencer.begin_again();
     announced_.reset();
     last_progress_ = log_.context.ts_recv;

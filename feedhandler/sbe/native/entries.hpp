@@ -68,7 +68,7 @@ class EntryReader {
   }
 
   [[gnu::always_inline]] static books::Entry& begin(const View& view, books::Message& to) {
-    static constexpr books::Entry kBlank;
+    static constexpr books::Entry kBlank{.outright = true};
     const Fields& fields = view.fields();
     books::Entry& entry = to.entries.emplace_back(kBlank);
     const uint64_t indicator = fields.indicator.or_zero(view.block);

@@ -1,0 +1,1 @@
+"""Binary EntryPoint: FIXP for the session, and SBE for its messages."""

@@ -1,0 +1,221 @@
+"""Enters what the exchange says, and what it fails to say, in the ledger."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from books.units import SECOND
+from feedhandler.trading import steps
+from feedhandler.trading.ledger import Ledger
+from feedhandler.trading.model import (
+    Execution,
+    Flight,
+    OrderState,
+    Rejection,
+    Reply,
+    Report,
+    Row,
+)
+from feedhandler.trading.protocol import Word
+from feedhandler.trading.reports import report_of, trade_report
+
+logger = logging.getLogger(__name__)
+
+ANSWER_WAIT = 10 * SECOND
+
+
+class Awaited(NamedTuple):
+    row_id: str
+    since: int
+    line: int | None
+
+
+class Clerk:
+    def __init__(self, ledger: Ledger, tell: Callable[[Report], None]) -> None:
+        self._ledger = ledger
+        self._tell = tell
+        rows = filter(None, map(ledger.get, ledger.awaited_at_start))
+        flights = sorted((each.number, row.id) for row in rows for each in row.flights)
+        # By the number of the request, oldest first.
+        self.awaited = {number: Awaited(row_id, 0, None) for number, row_id in flights if number}
+
+    def heard(self, word: Word | None) -> None:
+        if isinstance(word, Execution):
+            self._executed(word)
+        elif isinstance(word, Reply):
+            self._replied(word)
+        elif word is None or not self._rejected(word):
+            self._ledger.save_facts()
+
+    def not_applied(self, first: int, last: int) -> None:
+        for number in [each for each in self.awaited if first <= each <= last]:
+            self._rejected(Rejection(None, number, "the gateway never received it"))
+
+    def missed(self, reason: str) -> None:
+        """The flag goes last, with the numbers: a crash before it finds the same gap again."""
+        for row in self._ledger.open_rows():
+            self._doubt(row, reason)
+        self._ledger.numbers.facts["missed"] = True
+
+    def give_up(self, before: int) -> None:
+        """No answer is expected any more to what was sent before this time."""
+        while self.awaited and (oldest := next(iter(self.awaited.values()))).since <= before:
+            row = self._ledger.get(oldest.row_id)
+            assert row is not None
+            self._doubt(row, "the gateway has not answered")
+
+    def _doubt(self, row: Row, reason: str) -> None:
+        after = steps.in_doubt(row, reason)
+        if after != row:
+            self._ledger.save(row, after)
+        for flight in row.flights:
+            awaited = self.awaited.pop(flight.number, None)
+            if awaited and not after.flights:  # a change to an order that has ended anyway
+                self._refuse(row, flight, f"the order is {row.state}", awaited.line)
+        if after.state != row.state:
+            logger.warning("%s %s is unknown: %s.", row.kind, row.id, reason)
+            self._tell(report_of(after))
+
+    def _executed(self, word: Execution) -> None:
+        ledger, key = self._ledger, f"{word.security_id}:{word.order_id}"
+        before = ledger.by_key(key)
+        keys = () if before else (key,)
+        before = before or self._asked_for(word)
+        row = before or self._adopted(word)
+        after = steps.executed(row, word)
+        trade, bought = word.trade, 0
+        if trade is not None:
+            listed = ledger.listed.get(trade.security_id)
+            trade = trade._replace(id=row.id, symbol=listed and listed.symbol)
+        if trade is not None and trade.leg:
+            bought = -trade.size if trade.bust else trade.size
+        elif row.kind == "cross":
+            at = word.side == "sell"
+            bought = after.sides[at][0] - row.sides[at][0]
+        elif not word.of_spread and "spread" not in row.terms:
+            bought = after.filled - row.filled
+        else:
+            after = after._replace(
+                terms=after.terms | {"spread": True}
+            )  # its legs are the position
+        ledger.save(before, after, keys, trade, bought if word.side == "buy" else -bought)
+        if row.flights:
+            self._land(row, after)
+        if trade is not None:
+            self._tell(trade_report(trade))
+        if trade is None or not trade.leg:
+            self._tell(report_of(after))
+
+    def _asked_for(self, word: Execution) -> Row | None:
+        row = self._ledger.by_key(str(word.client_id))
+        if row is not None and row.is_order:
+            is_leg = word.trade is not None and word.trade.leg
+            return row if is_leg or row.security_id == word.security_id else None
+        if word.trade is not None and word.trade.leg:
+            return self._spread_of(word)
+        return None
+
+    def _spread_of(self, word: Execution) -> Row | None:
+        """A leg's trade may name the spread's order by nothing but its OrderID."""
+        rows = (self._ledger.by_key(f"{each}:{word.order_id}") for each in self._ledger.listed)
+        return next((row for row in rows if row is not None), None)
+
+    def _adopted(self, word: Execution) -> Row:
+        """An order of an earlier day, or one that a forward or an exercise has made."""
+        trade, listed = word.trade, self._ledger.listed.get(word.security_id)
+        filled = word.filled or 0
+        if trade is not None:  # only what is traded today counts towards the day's position
+            filled = max(filled + (trade.size if trade.bust else -trade.size), 0)
+        state = OrderState.UNKNOWN if word.state is None or (trade and trade.leg) else "pending"
+        return Row(
+            self._free_id(str(word.order_id)),
+            "order",
+            listed and listed.symbol,
+            word.security_id,
+            word.segment or (listed and listed.segment),
+            word.side,
+            state,
+            {"size": word.terms.get("size", 0)},
+            word.client_id or 0,
+            filled=filled,
+        )
+
+    def _free_id(self, name: str) -> str:
+        while name in self._ledger:
+            name += "'"
+        return name
+
+    def _land(self, before: Row, after: Row) -> None:
+        for flight in before.flights:
+            if flight not in after.flights:
+                self.awaited.pop(flight.number, None)
+
+    def _rejected(self, word: Rejection) -> bool:
+        awaited = self.awaited.get(word.number or 0)
+        ledger = self._ledger
+        row = ledger.get(awaited.row_id) if awaited else ledger.by_key(str(word.client_id))
+        for flight in row.flights if row else ():
+            assert row is not None
+            is_named = flight.number == word.number if awaited else self._is_of(row, flight, word)
+            if not is_named:
+                continue
+            after = steps.turned_down(row, flight, word.reason)
+            ledger.save(row, after)
+            landed = self.awaited.pop(flight.number, None)
+            if after.state == row.state:
+                self._refuse(row, flight, word.reason, landed and landed.line)
+            else:
+                self._tell(report_of(after))
+            return True
+        if row is None or row.kind != "cross":  # whose second side says the same as its first
+            logger.warning("The gateway has rejected a request that we don't know: %s", word.reason)
+        return False
+
+    @staticmethod
+    def _is_of(row: Row, flight: Flight, word: Rejection) -> bool:
+        return flight.do == "cross" or flight.client_id == word.client_id
+
+    def _refuse(self, row: Row, flight: Flight, reason: str, line: int | None) -> None:
+        self._tell(Report("refused", row.id, reason=f"{flight.do}: {reason}", line=line))
+
+    def _replied(self, word: Reply) -> None:
+        ledger = self._ledger
+        named = ledger.by_key(str(word.client_id))
+        known = ledger.by_key(word.key) if word.key else None
+        row = named if named is not None and not named.is_order else known
+        # A request about a forward is answered under that forward's ids.
+        follower = self._follower_of(known or row, word)
+        if follower is not None:
+            self._save_reply(follower, word._replace(state=_outcome(word)), ())
+            if word.state == "rejected" and follower.kind != "reject_forward":
+                return
+            row = known or row
+            if row is not None and row.id == follower.id:
+                return
+        keys = (word.key,) if word.key and known is None else ()
+        if row is None:
+            name = self._free_id(word.key or f"{word.kind}-{word.client_id}")
+            listed = ledger.listed.get(word.security_id)
+            about = listed and listed.symbol, word.security_id, word.segment
+            row = Row(name, word.kind, *about, None, word.state, {}, word.client_id or 0)
+        self._save_reply(row, word, keys)
+
+    def _follower_of(self, row: Row | None, word: Reply) -> Row | None:
+        if row is None:
+            return None
+        waiting = (self._ledger.get(each.row_id) for each in self.awaited.values())
+        for other in waiting if word.kind in ("forward", "exercise") else ():
+            if other is not None and other.terms.get("of") == row.id:
+                return other
+        return None
+
+    def _save_reply(self, row: Row, word: Reply, keys: tuple[str, ...]) -> None:
+        after = steps.replied(row, word)
+        self._ledger.save(row, after, keys)
+        self._land(row, after)
+        self._tell(report_of(after))
+
+
+def _outcome(word: Reply) -> str:
+    """Of a request to accept, reject or cancel something, from the word on that thing."""
+    return "rejected" if word.state == "rejected" else "accepted"

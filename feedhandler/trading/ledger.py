@@ -1,0 +1,201 @@
+"""The day's orders, fills and positions. A change is in the journal before anyone can see it.
+
+After its checksum, a journal line has these fields, between tabs:
+
+    mark     S for the session's facts, and for a row W if it is open, P if it awaits an answer,
+             or else E
+    numbers  the next to send, the next to receive, and the last client id
+    id       the row's
+    keys     what the exchange's messages may call it, from now on
+    holding  the instrument's, after this step
+    trade    the fill or bust that this step was
+    row      or the session's facts
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from feedhandler.trading.journal import Journal
+from feedhandler.trading.model import ENDED, Flight, OrderState, Position, Row, Trade
+from feedhandler.trading.requests import Listed
+from feedhandler.trading.steps import at_stake
+
+_encode = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
+_MISSHAPEN = (ValueError, TypeError, KeyError, IndexError, RecursionError)
+
+
+class Holding(NamedTuple):
+    """An instrument's position, what open orders could add to it, and how many are unknown."""
+
+    size: int = 0
+    buying: int = 0
+    selling: int = 0
+    unknown: int = 0
+
+
+@dataclass
+class Numbers:
+    next_out: int = 1
+    next_in: int = 1
+    client_id: int = 0
+    facts: dict[str, Any] = field(default_factory=dict)
+    """The protocol's own, and ``missed`` once reports have been lost for good."""
+
+
+class Ledger:
+    def __init__(self, journal: Journal) -> None:
+        self.numbers = Numbers()
+        self.listed: dict[int, Listed] = {}
+        self.holdings: dict[int, Holding] = {}
+        self._journal = journal
+        self._rows: dict[str, Row | int] = {}  # or where its line is, if it is not needed at hand
+        self._open: set[str] = set()
+        self._ids: dict[str, str] = {}
+        self._trades: list[int] = []
+        self.awaited_at_start = self._load()
+
+    def __contains__(self, row_id: str) -> bool:
+        return row_id in self._rows
+
+    def get(self, row_id: str | None) -> Row | None:
+        row = self._rows.get(row_id) if row_id is not None else None
+        return self._row_at(row) if isinstance(row, int) else row
+
+    def by_key(self, key: str) -> Row | None:
+        return self.get(self._ids.get(key))
+
+    def rows(self) -> Iterator[Row]:
+        return (self._row_at(row) if isinstance(row, int) else row for row in self._rows.values())
+
+    def open_rows(self) -> list[Row]:
+        return [row for row_id in sorted(self._open) if (row := self.get(row_id))]
+
+    def trades(self) -> Iterator[Trade]:
+        for offset in self._trades:
+            yield Trade(*self._field_at(offset, -2))
+
+    def positions(self, all_unknown: bool = False) -> list[Position]:
+        """Those that are not zero, or not known. ``all_unknown`` is for any with an open order."""
+        missed = bool(self.numbers.facts.get("missed"))
+        found = []
+        for security_id, holding in sorted(self.holdings.items()):
+            is_open = bool(holding.buying or holding.selling)
+            unknown = missed or holding.unknown > 0 or (all_unknown and is_open)
+            if holding.size or unknown:
+                symbol = self.listed[security_id].symbol
+                found.append(Position(symbol, security_id, holding.size, unknown))
+        return found
+
+    def save_facts(self, **facts: Any) -> None:
+        """Also saves the numbers."""
+        self.numbers.facts |= facts
+        self._journal.write(f"S\t{self._numbers()}\t\t\t\t\t{_encode(self.numbers.facts)}")
+
+    def save(
+        self,
+        before: Row | None,
+        row: Row,
+        keys: tuple[str, ...] = (),
+        trade: Trade | None = None,
+        bought: int = 0,
+    ) -> None:
+        """``bought`` is what this step adds to the position: a leg's, if the trade is of one."""
+        holding, security_id = None, row.security_id
+        if trade is not None and trade.leg:
+            security_id = trade.security_id
+            size, *rest = self.holdings.get(security_id) or Holding()
+            holding = Holding(size + bought, *rest)
+        elif row.is_order:
+            holding = self._holding_after(before, row, bought)
+        text, listed = "", self.listed.get(security_id)
+        if holding is not None:
+            if security_id != row.security_id:
+                listed = listed or Listed(None, security_id, None)
+            elif (
+                listed is None or (row.symbol and row.symbol != listed.symbol) or not listed.segment
+            ):
+                listed = Listed(row.symbol, security_id, row.segment)
+            text = "%d %d %d %d %d %d %s" % (  # noqa: UP031
+                security_id,
+                *holding,
+                listed.segment or 0,
+                listed.symbol or "",
+            )
+        is_open = row.is_order and row.state not in ENDED
+        mark = "P" if row.flights else "W" if is_open else "E"
+        offset = self._journal.write(
+            f"{mark}\t{self._numbers()}\t{row.id}\t{' '.join(keys)}\t{text}\t"
+            f"{_encode(trade) if trade else ''}\t{_encode(row)}"
+        )
+        self._rows[row.id] = offset if mark == "E" else row
+        self._open.discard(row.id) if mark == "E" else self._open.add(row.id)
+        for key in keys:
+            self._ids[key] = row.id
+        if holding is not None and listed is not None:
+            self.holdings[security_id], self.listed[security_id] = holding, listed
+        if trade is not None:
+            self._trades.append(offset)
+
+    def _holding_after(self, before: Row | None, row: Row, bought: int) -> Holding:
+        size, buying, selling, unknown = self.holdings.get(row.security_id) or Holding()
+        more = at_stake(row)
+        unknown += row.state == OrderState.UNKNOWN
+        if before is not None:
+            more -= at_stake(before)
+            unknown -= before.state == OrderState.UNKNOWN
+        if row.side == "buy":
+            return Holding(size + bought, buying + more, selling, unknown)
+        return Holding(size + bought, buying, selling + more, unknown)
+
+    def _numbers(self) -> str:
+        numbers = self.numbers
+        return f"{numbers.next_out} {numbers.next_in} {numbers.client_id}"
+
+    def _load(self) -> list[str]:
+        rows, ids = self._rows, self._ids
+        marks: dict[str, str] = {}
+        holdings: dict[str, tuple[int, str]] = {}
+        numbers, offset = "1 1 0", 0
+        try:
+            for offset, line in self._journal.scan():
+                _, mark, numbers, row_id, keys, holding, trade, body = line.decode().split("\t")
+                if mark == "S":
+                    self.numbers.facts = dict(json.loads(body))
+                    continue
+                rows[row_id] = offset
+                marks[row_id] = mark
+                for key in keys.split():
+                    ids[key] = row_id
+                if holding:
+                    holdings[holding[: holding.index(" ")]] = offset, holding
+                if trade:
+                    self._trades.append(offset)
+            own = self.numbers
+            own.next_out, own.next_in, own.client_id = map(int, numbers.split())
+            for offset, holding in holdings.values():  # noqa: B007
+                *counts, symbol = holding.split(" ", 6)
+                security_id, size, buying, selling, unknown, segment = map(int, counts)
+                self.holdings[security_id] = Holding(size, buying, selling, unknown)
+                self.listed[security_id] = Listed(symbol or None, security_id, segment or None)
+        except _MISSHAPEN:
+            raise self._journal.damaged(offset) from None
+        self._open = {row_id for row_id, mark in marks.items() if mark != "E"}
+        return [row_id for row_id, mark in marks.items() if mark == "P"]
+
+    def _field_at(self, offset: int, index: int) -> Any:
+        try:
+            return json.loads(self._journal.line_at(offset).split(b"\t")[index])
+        except _MISSHAPEN:
+            raise self._journal.damaged(offset) from None
+
+    def _row_at(self, offset: int) -> Row:
+        try:
+            row = Row(*self._field_at(offset, -1))
+            if row.flights or row.sides:
+                flights = tuple(Flight(*each) for each in row.flights)
+                return row._replace(flights=flights, sides=tuple(map(tuple, row.sides)))  # type: ignore[arg-type]
+        except _MISSHAPEN:
+            raise self._journal.damaged(offset) from None
+        return row

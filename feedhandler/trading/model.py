@@ -1,0 +1,188 @@
+"""Orders, fills and positions, and what the exchange says of them, whatever the protocol."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from feedhandler.trading.terms import Terms
+
+
+class OrderState(StrEnum):
+    """A partly filled order is ``WORKING``."""
+
+    PENDING = "pending"
+    WORKING = "working"
+    FILLED = "filled"
+    CANCELLED = "cancelled"
+    REJECTED = "rejected"
+    EXPIRED = "expired"
+    UNKNOWN = "unknown"
+
+
+ENDED = frozenset(
+    (OrderState.FILLED, OrderState.CANCELLED, OrderState.REJECTED, OrderState.EXPIRED)
+)
+
+
+class Flight(NamedTuple):
+    """A request that has been sent and not answered. ``number`` is its place in the session, or 0
+    once no answer is expected. ``terms`` are those that a modification would leave the order with.
+    """
+
+    do: str
+    number: int
+    client_id: int
+    terms: Terms | None = None
+
+
+class Row(NamedTuple):
+    """All that is known of one order. The journal holds these, so only add fields, at the end.
+
+    ``side`` is None for a cross, whose ``sides`` hold what is filled and left of its buy and its
+    sell. A typed request has a row too: its ``kind`` is its name, and ``terms`` gain its answer's.
+    """
+
+    id: str
+    kind: str
+    symbol: str | None
+    security_id: int
+    segment: int | None
+    side: str | None
+    state: str
+    terms: Terms
+    client_id: int
+    flights: tuple[Flight, ...] = ()
+    filled: int = 0
+    left: int = 0
+    order_id: int | None = None
+    public_id: int | None = None
+    reason: str | None = None
+    sides: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def is_order(self) -> bool:
+        return self.kind in ("order", "cross")
+
+
+class Trade(NamedTuple):
+    """A fill or a bust, as the journal holds it."""
+
+    id: str
+    symbol: str | None
+    security_id: int
+    side: str
+    size: int
+    price: str
+    trade_id: int
+    time: int
+    aggressor: bool
+    counterparty: int | None
+    leg: bool
+    bust: bool
+
+
+class Execution(NamedTuple):
+    """The exchange's word on an order. What it doesn't say is None.
+
+    ``kind`` is new, modified, cancelled or trade. A ``state`` of None leaves the order's as it was.
+    """
+
+    kind: str
+    state: str | None
+    client_id: int | None
+    order_id: int
+    public_id: int | None
+    security_id: int
+    segment: int | None
+    side: str
+    filled: int | None
+    left: int | None
+    terms: Terms
+    reason: str | None = None
+    trade: Trade | None = None
+    of_spread: bool = False
+
+
+class Rejection(NamedTuple):
+    """A request was turned down. It is named by its client id or by its number."""
+
+    client_id: int | None
+    number: int | None
+    reason: str
+
+
+class Reply(NamedTuple):
+    """The exchange's word on a typed request, or of its own accord. ``key`` names it either way."""
+
+    kind: str
+    client_id: int | None
+    key: str | None
+    state: str
+    security_id: int
+    segment: int | None
+    details: Terms
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Fill:
+    """One side of a trade. ``leg`` marks a leg's share of a spread's trade."""
+
+    id: str
+    symbol: str | None
+    security_id: int
+    side: str
+    size: int
+    price: Decimal
+    trade_id: int
+    time: datetime
+    aggressor: bool
+    counterparty: int | None
+    leg: bool
+
+
+@dataclass(frozen=True)
+class Position:
+    """The day's purchases less its sales. With ``unknown``, it may lack some."""
+
+    symbol: str | None
+    security_id: int
+    size: int
+    unknown: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Where a typed request stands: pending, accepted, rejected, cancelled, expired or unknown."""
+
+    id: str
+    kind: str
+    state: str
+    reason: str | None
+    details: Mapping[str, Any] = field(hash=False)
+
+
+class Report(NamedTuple):
+    """Something that happened. ``event`` is ready, order, fill, bust, refused or answer.
+
+    For an order, the fields from ``state`` to ``public_id`` are as they stood just then.
+    """
+
+    event: str
+    id: str | None = None
+    state: OrderState | None = None
+    size: int | None = None
+    filled: int | None = None
+    left: int | None = None
+    price: Decimal | None = None
+    public_id: int | None = None
+    symbol: str | None = None
+    security_id: int | None = None
+    side: str | None = None
+    reason: str | None = None
+    fill: Fill | None = None
+    answer: Answer | None = None
+    line: int | None = None

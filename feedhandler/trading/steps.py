@@ -1,0 +1,114 @@
+"""How a row changes with each thing that can happen to it. Nothing here keeps any state."""
+
+from feedhandler.trading.model import ENDED, Execution, Flight, OrderState, Reply, Row
+
+_WORKING, _UNKNOWN = OrderState.WORKING, OrderState.UNKNOWN
+_CHANGES = ("modify", "cancel")
+_ANSWERED_BY = {"modified": "modify", "cancelled": "cancel"}
+
+
+def latest_terms(row: Row) -> dict[str, object]:
+    """As the order will be if all that was asked is granted."""
+    return next((each.terms for each in reversed(row.flights) if each.terms), row.terms)
+
+
+def at_stake(row: Row) -> int:
+    """The most that could still be filled."""
+    if row.kind != "order" or row.state in ENDED:
+        return 0
+    most = row.left
+    for flight in row.flights:
+        if flight.terms:
+            most = max(most, flight.terms["size"] - row.filled)
+    return most
+
+
+def executed(row: Row, word: Execution) -> Row:
+    flights, terms, client_id = row.flights, row.terms, row.client_id
+    if flights:
+        answered = _answered(flights, word)
+        if answered is not None and answered.terms:
+            terms, client_id = answered.terms, answered.client_id
+        flights = tuple(
+            each
+            for each in flights
+            if each.do in _CHANGES and each is not answered and (each.number or not answered)
+        )
+    if word.trade is not None and word.trade.leg:
+        return row._replace(flights=flights)
+    if row.kind == "cross":
+        return _crossed(row._replace(flights=flights), word)
+    if word.terms:
+        terms = {name: value for name, value in (terms | word.terms).items() if value is not None}
+    filled = row.filled if word.filled is None else word.filled
+    left = terms["size"] - filled if word.left is None else word.left
+    state = word.state or row.state
+    if state == _WORKING and left <= 0:
+        state = row.state if row.state in ENDED else OrderState.FILLED
+    if state in ENDED:
+        left = 0
+    elif any(each.terms and not each.number for each in flights):
+        state = _UNKNOWN  # whether that modification was made
+    return Row(
+        *row[:4],
+        row.segment or word.segment,
+        row.side,
+        state,
+        terms,
+        client_id,
+        flights,
+        filled,
+        left,
+        word.order_id,
+        word.public_id or row.public_id,
+        word.reason or (row.reason if state == row.state else None),
+    )
+
+
+def _answered(flights: tuple[Flight, ...], word: Execution) -> Flight | None:
+    do = _ANSWERED_BY.get(word.kind)
+    for flight in flights:
+        # A modification down to what is filled is answered as a cancellation.
+        if do and flight.do in _CHANGES and flight.client_id == word.client_id:
+            return flight
+    if do == "cancel" and word.reason is None:
+        return next((each for each in flights if each.do == do), None)
+    return None
+
+
+def _crossed(row: Row, word: Execution) -> Row:
+    """Each side is answered on its own, and the cross has ended when both have."""
+    sides, at = list(row.sides), word.side == "sell"
+    filled = sides[at][0] if word.filled is None else word.filled
+    left = row.terms["size"] - filled if word.left is None else word.left
+    sides[at] = filled, 0 if word.state in ENDED or row.state in ENDED else left
+    filled, left = min(side[0] for side in sides), max(side[1] for side in sides)
+    state: str = _WORKING
+    if not left:
+        state = word.state if word.state in ENDED else row.state
+        if state not in ENDED or (state == OrderState.FILLED and word.state and not filled):
+            state = OrderState.FILLED if filled else OrderState.CANCELLED
+    reason = word.reason or row.reason
+    return row._replace(state=state, filled=filled, left=left, sides=tuple(sides), reason=reason)
+
+
+def turned_down(row: Row, flight: Flight, reason: str) -> Row:
+    """The request has had no effect, and never will."""
+    row = row._replace(flights=tuple(each for each in row.flights if each is not flight))
+    if flight.do in _CHANGES:
+        return row
+    return row._replace(state=OrderState.REJECTED, left=0, reason=reason)
+
+
+def in_doubt(row: Row, reason: str) -> Row:
+    """Its answers may never come. The requests stay, in case they do."""
+    if row.state in ENDED or (not row.is_order and not row.flights):
+        return row._replace(flights=())
+    flights = tuple(each._replace(number=0) for each in row.flights)
+    return row._replace(state=_UNKNOWN, flights=flights, reason=reason)
+
+
+def replied(row: Row, reply: Reply) -> Row:
+    return row._replace(
+        state=reply.state, flights=(), terms=row.terms | reply.details, reason=reply.reason
+    )
