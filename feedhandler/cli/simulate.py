@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 import time
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 import click
 
 from feedhandler.cli.common import stop_on_signal
-from feedhandler.config import Feed, load_config
+from feedhandler.config import Config, Feed, load_config
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator import (
     Faults,
@@ -22,14 +23,15 @@ from feedhandler.simulator import (
     write_capture,
 )
 from feedhandler.simulator.defaults import LOOPBACK
+from feedhandler.simulator.gateway import GatewayFaults, GatewayServer
 from feedhandler.simulator.replayer.server import ReplayerServer
 from feedhandler.simulator.replayer.session import ReplayerFaults
-from feedhandler.support.errors import UsageError
+from feedhandler.support.errors import ConfigError, UsageError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _DEFAULT = Options()
 _DEFAULT_MESSAGES = 10_000
-_Faults = TypeVar("_Faults", Faults, ReplayerFaults)
+_Faults = TypeVar("_Faults", Faults, ReplayerFaults, GatewayFaults)
 
 
 def _fault_names(kind: type[_Faults]) -> list[str]:
@@ -81,6 +83,14 @@ def _fault_names(kind: type[_Faults]) -> list[str]:
     multiple=True,
     help=f"A fault of the replayers: {', '.join(_fault_names(ReplayerFaults))}.",
 )
+@click.option("--gateway/--no-gateway", default=True, help="Serve the channel file's sessions.")
+@click.option(
+    "--gateway-fault",
+    "named_gateway_faults",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help=f"A fault of the order gateway: {', '.join(_fault_names(GatewayFaults))}.",
+)
 def simulate(
     channel_file: Path | None,
     templates: Path | None,
@@ -100,11 +110,14 @@ def simulate(
     named_faults: tuple[str, ...],
     replayer: bool,
     named_replayer_faults: tuple[str, ...],
+    gateway: bool,
+    named_gateway_faults: tuple[str, ...],
     **settings: Any,
 ) -> None:
     """Publish a simulated B3 market on multicast, or write it to a capture.
 
     With no channel file it publishes channels 051 (orders), 151 (prices) and 251 (top of book).
+    It also takes orders, on loopback, for the binary sessions of the file.
     """
     if pcap and duration is not None:
         raise click.UsageError("--duration is for multicast. Size a capture with --messages.")
@@ -128,6 +141,9 @@ def simulate(
     replayer_faults = ReplayerFaults()
     for named in named_replayer_faults:
         replayer_faults = _with_fault(replayer_faults, named)
+    gateway_faults = GatewayFaults()
+    for named in named_gateway_faults:
+        gateway_faults = _with_fault(gateway_faults, named)
     options = Options(keep_trades=False, faults=faults, **settings)
     config = load_config(channel_file) if channel_file else default_config()
     serves = replayer and not pcap and bool(config.replayers)
@@ -136,6 +152,17 @@ def simulate(
             "--replayer-fault needs a replayer. Give a channel file that has one, "
             "and neither --pcap nor --no-replayer."
         )
+    takes_orders = gateway and not pcap and bool(config.sessions)
+    if named_gateway_faults and not takes_orders:
+        raise click.UsageError(
+            "--gateway-fault needs a session. Give a channel file that has one, "
+            "and neither --pcap nor --no-gateway."
+        )
+    if takes_orders and not (config.channels or channels or truth):
+        with _gateway(config, gateway_faults, seed, options), stop_on_signal() as stop:
+            click.echo("There is no channel to publish. Ctrl-C stops.", err=True)
+            stop.wait(None if duration is None else min(duration, threading.TIMEOUT_MAX))
+        return
     loaded = load_templates(templates) if templates else None
     if pcap:
         simulator = write_capture(
@@ -156,9 +183,25 @@ def simulate(
                 stack.enter_context(ReplayerServer(simulator, replayer_faults, seed))
                 places = ", ".join(f"{each.host}:{each.port}" for each in config.replayers)
                 click.echo(f"Serving replayers on {places}.", err=True)
+            if takes_orders:
+                stack.enter_context(_gateway(config, gateway_faults, seed, options))
             _publish(simulator, interface, ttl, math.inf if duration is None else duration)
     if truth:
         _write_truth(simulator, truth)
+
+
+def _gateway(config: Config, faults: GatewayFaults, seed: int, options: Options) -> GatewayServer:
+    """A session that can't be served is only a warning, unless that leaves nothing to do."""
+    server = GatewayServer(config.sessions, faults, seed, instruments=options.instruments)
+    if not (server.served or config.channels):
+        server.close()
+        raise ConfigError(f"{config.source} has no channel. {' '.join(server.problems)}")
+    for problem in server.problems:
+        click.echo(problem, err=True)
+    for name, addresses in server.served.items():
+        places = ", ".join(f"{host}:{port}" for host, port in addresses)
+        click.echo(f"Serving session {name} on {places}.", err=True)
+    return server
 
 
 def _with_fault(faults: _Faults, named: str) -> _Faults:

@@ -19,7 +19,7 @@ AllocReportType: c1 REQUEST_TO_INTERMEDIARY=8
 AllocStatus: c1 ACCEPTED=0 REJECTED_BY_INTERMEDIARY=5
 AllocTransType: c1 NEW=0 CANCEL=2
 AllocType: c1 REQUEST_TO_INTERMEDIARY=8
-BidirectionalBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:u64?0/-2 sendingTime:Time?0/3-
+BidirectionalBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:Time?0
     possResend:PossResend/-3 eventIndicator:u8/6- marketSegmentID:u8?0 @20
 Boolean: u8 FALSE_VALUE=0 TRUE_VALUE=1
 CancelOnDisconnectType: u8 DO_NOT_CANCEL_ON_DISCONNECT_OR_TERMINATE=0 CANCEL_ON_DISCONNECT_ONLY=1
@@ -55,7 +55,7 @@ ExecRestatementReasonValidForSingleCancel: u8?0 CANCEL_ORDER_DUE_TO_OPERATIONAL_
 ExecType: c1 TRADE=F TRADE_CANCEL=H
 ExecuteUnderlyingTrade: c1 NO_UNDERLYING_TRADE=0 UNDERLYING_OPPOSING_TRADE=1
 ImpliedEventID: eventID:u32?0 noRelatedTrades:u16?0
-InboundBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:u64?0/-2 sendingTime:Time?0/3-
+InboundBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:Time?0
     marketSegmentID:u8 @18
 InvestorID: prefix:u16?0 @4 document:u32?0
 MassActionRejectReason: u8 MASS_ACTION_NOT_SUPPORTED=0 INVALID_OR_UNKNOWN_MARKET_SEGMENT=8 OTHER=99
@@ -84,7 +84,7 @@ OrdType: c1 MARKET=1 LIMIT=2 STOP_LOSS=3 STOP_LIMIT=4 MARKET_WITH_LEFTOVER_AS_LI
 OrderCategory: c1 RESULT_OF_OPTIONS_EXERCISE=B RESULT_OF_ASSIGNMENT_FROM_AN_OPTIONS_EXERCISE=C
     RESULT_OF_AUTOMATIC_OPTIONS_EXERCISE=D RESULT_OF_MIDPOINT_ORDER=E RESULT_OF_BLOCK_BOOK_TRADE=F
     RESULT_OF_TRADE_AT_CLOSE=G RESULT_OF_TRADE_AT_AVERAGE=H IMPLIED_ORDER=7/6-
-OutboundBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:u64?0/-2 sendingTime:Time?0/3-
+OutboundBusinessHeader: sessionID:u32 msgSeqNum:u32 sendingTime:Time?0
     possResend:PossResend/-3 @18/-3 eventIndicator:u8/6- marketSegmentID:u8?0/6-
 PosMaintAction: c1 NEW=1 CANCEL=3
 PosMaintStatus: c1 ACCEPTED=0 REJECTED=2 COMPLETED=3 NOT_EXECUTED=9

@@ -54,6 +54,10 @@ class Listing:
     match_type: int | None = None
     """Tag 37015, which marks a special auction."""
 
+    @property
+    def asset(self) -> str:
+        return self.symbol[: 3 if self.kind in (Kind.FUTURE, Kind.SPREAD) else 4]
+
     def scaled(self, price: int) -> Scaled:
         return Scaled(price, self.exponent)
 
@@ -92,7 +96,7 @@ class Listing:
             Tag.PRODUCT: self.kind.product,
             Tag.SECURITY_TYPE: self.kind.type,
             Tag.SECURITY_SUB_TYPE: self.sub_type or self.kind.sub_type,
-            Tag.ASSET: self.symbol[: 3 if self.kind in (Kind.FUTURE, Kind.SPREAD) else 4],
+            Tag.ASSET: self.asset,
             Tag.SECURITY_DESC: self.description,
             Tag.MATURITY_DATE: self.maturity,
             Tag.MATURITY_MONTH_YEAR: self.maturity // 100,

@@ -1,0 +1,20 @@
+"""B3's side of Binary EntryPoint. It shares only the messages' layouts with the client."""
+
+from feedhandler.simulator.gateway.faults import GatewayFaults
+from feedhandler.simulator.gateway.gateway import Gateway
+from feedhandler.simulator.gateway.link import Link
+from feedhandler.simulator.gateway.orders import Fill, Order, State
+from feedhandler.simulator.gateway.server import GatewayServer
+from feedhandler.simulator.gateway.session import Outcome, Received
+
+__all__ = [
+    "Fill",
+    "Gateway",
+    "GatewayFaults",
+    "GatewayServer",
+    "Link",
+    "Order",
+    "Outcome",
+    "Received",
+    "State",
+]

@@ -1,0 +1,139 @@
+"""The gateway's codes, and its messages in whichever version a client speaks."""
+
+from enum import IntEnum
+from functools import cache
+from types import SimpleNamespace
+
+from feedhandler.sbe.entrypoint import ENTRYPOINT
+from feedhandler.sbe.layout import ENCODING_TYPE, HEADER, Block, Layout, Values
+
+SEQ = "businessHeader.msgSeqNum"
+SESSION = "businessHeader.sessionID"
+SEGMENT = "businessHeader.marketSegmentID"
+NEWEST = ENTRYPOINT.versions[-1]
+OLDEST = ENTRYPOINT.versions[0]
+# Version 2 gives a forward's price and rate 4 decimals. They are kept here with 8.
+FORWARD_SCALE = 10_000
+
+
+def codes(enum: str) -> SimpleNamespace:
+    return SimpleNamespace(**ENTRYPOINT.codes(enum))
+
+
+Side = codes("Side")
+OrdType = codes("OrdType")
+OrdStatus = codes("OrdStatus")
+Validity = codes("TimeInForce")
+Restated = codes("ExecRestatementReason")
+Termination = codes("TerminationCode")
+
+
+class Reason(IntEnum):
+    """B3's reject codes."""
+
+    REQUIRED_FIELD_MISSING = 1010
+    PRICE_MUST_BE_GREATER_THAN_ZERO = 1012
+    INVALID_ORDER_QUALIFIER = 1013
+    NO_OPPOSITE_LIMIT_FOR_A_MARKET_ORDER = 2013
+    ORDER_DOES_NOT_EXIST = 2045
+    DISCLOSED_QUANTITY_IS_ABOVE_THE_TOTAL = 2046
+    CONTRACT_IS_UNKNOWN = 2047
+    CANCEL_HAS_A_DIFFERENT_SIDE = 2051
+    SELL_STOP_MUST_BE_BELOW_THE_LAST_PRICE = 2060
+    BUY_STOP_MUST_BE_ABOVE_THE_LAST_PRICE = 2061
+    ORDER_IS_ON_A_DIFFERENT_PRODUCT = 2100
+    QUANTITY_IS_OUTSIDE_THE_ALLOWED_RANGE = 2115
+    PRICE_IS_OUTSIDE_LIMITS = 2137
+    QUANTITY_IS_NOT_A_MULTIPLE_OF_THE_LOT = 2138
+    ORDER_REJECTED = 7000
+    MODIFY_HAS_A_DIFFERENT_SIDE = 7015
+    VALIDITY_DOES_NOT_SUIT_THE_ORDER_TYPE = 7036
+    DUPLICATE_CLIENT_ORDER_ID = 7039
+    SESSION_IS_BLOCKED_BY_A_MASS_CANCEL = 7147
+    CLORDID_IS_DUPLICATED_WITHIN_THE_CROSS = 30507
+    THROTTLE_LIMIT_REACHED = 33000
+    INVALID_SECURITY_ID = 33001
+    UNKNOWN_MARKET_SEGMENT = 33002
+    FIELD_MISSING_OR_INCORRECT = 33003
+    SYSTEM_ERROR = 33050
+
+    @property
+    def text(self) -> bytes:
+        return self.name.replace("_", " ").capitalize().encode()
+
+
+def encode(name: str, version: int, values: Values) -> bytes:
+    """Values that this message lacks in this version are left out."""
+    layout, names = _layout(name, version)
+    kept = {key: value for key, value in values.items() if value is not None and key in names}
+    for group in layout.groups:
+        kept[group.name] = [
+            {key: value for key, value in row.items() if key in group.row.by_name}
+            for row in kept.get(group.name, ())
+        ]
+    if "fixedRate" in names:
+        _convert_forward(kept, version)
+    return layout.encode(kept)
+
+
+@cache
+def _layout(name: str, version: int) -> tuple[Layout, frozenset[str]]:
+    layout = ENTRYPOINT.layout(name, version)
+    tail = [each.name for each in layout.groups] + [each.name for each in layout.data]
+    return layout, frozenset([*layout.block.by_name, *tail])
+
+
+def _convert_forward(values: Values, version: int) -> None:
+    """The two parties to a forward may speak different versions."""
+    request_id = values.get("quoteReqID")
+    if version == OLDEST:
+        for name in values.keys() & {"price", "fixedRate"}:
+            values[name] //= FORWARD_SCALE
+        if isinstance(request_id, int):
+            values["quoteReqID"] = b"%d" % request_id
+    elif isinstance(request_id, bytes):
+        fits = request_id.isdigit() and int(request_id) < 1 << 64
+        values["quoteReqID"] = int(request_id) if fits else values.get("quoteID", 0)
+
+
+def as_later_version(frame: bytes, more: int = 8) -> bytes:
+    """A frame of the newest version as a later one might have it, with a longer block."""
+    length, _, block, template_id, schema_id, _ = HEADER.unpack_from(frame)
+    header = HEADER.pack(
+        length + more, ENCODING_TYPE, block + more, template_id, schema_id, NEWEST + 1
+    )
+    end = HEADER.size + block
+    return header + frame[HEADER.size : end] + b"\xa5" * more + frame[end:]
+
+
+def bad_field(layout: Layout, values: Values) -> str | None:
+    """The first field of a request that is missing, too long or not one of its enum's codes."""
+    for name, allowed in _enums(layout.block):
+        if values[name] not in allowed:
+            return name
+    for group in layout.groups:
+        for row in values[group.name] or ():
+            for field in group.row.fields:
+                value = row[field.name]
+                if (
+                    field.null is None
+                    if value is None
+                    else field.names and value not in field.names
+                ):
+                    return field.name
+    for data in layout.data:
+        if values[data.name] is None or len(values[data.name]) > data.longest:
+            return data.name
+    for name in ("senderLocation", "enteringTrader", "clOrdID"):
+        if not values.get(name, True):
+            return name
+    return None
+
+
+@cache
+def _enums(block: Block) -> list[tuple[str, set[int | bytes | None]]]:
+    return [
+        (field.name, {*field.names} if field.null is None else {*field.names, None})
+        for field in block.fields
+        if field.names
+    ]
