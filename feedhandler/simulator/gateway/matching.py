@@ -104,7 +104,8 @@ class Matcher:
     def _book(self, security_id: int) -> Book:
         listed = self._listings.get(security_id)
         if (book := self._books.get(security_id)) is None:
-            book = self._books[security_id] = Book(listed and on_wire(listed, listed.close))
+            close = on_wire(listed, listed.close) if listed else None
+            book = self._books[security_id] = Book(close)
         if listed and self._has_house and not book.house_is_whole:
             self._quote(book, listed)
         return book

@@ -64,23 +64,37 @@ class Reason(IntEnum):
 
 def encode(name: str, version: int, values: Values) -> bytes:
     """Values that this message lacks in this version are left out."""
-    layout, names = _layout(name, version)
-    kept = {key: value for key, value in values.items() if value is not None and key in names}
-    for group in layout.groups:
-        kept[group.name] = [
-            {key: value for key, value in row.items() if key in group.row.by_name}
-            for row in kept.get(group.name, ())
-        ]
-    if "fixedRate" in names:
-        _convert_forward(kept, version)
-    return layout.encode(kept)
+    layout, nulls = _layout(name, version)
+    if layout.groups or "fixedRate" in layout.block.by_name:
+        return _encode_rare(layout, values)
+    # Every order's reports come this way, unchecked: their texts came in fields of the same size.
+    get = values.get
+    fields = [null if (value := get(key)) is None else value for key, null in nulls]
+    body = layout.block.struct.pack(*fields)
+    for data in layout.data:
+        raw = get(data.name) or b""
+        body += b"%c%b" % (len(raw), raw)
+    identity = layout.block.length, layout.template_id, ENTRYPOINT.id, version
+    return HEADER.pack(HEADER.size + len(body), ENCODING_TYPE, *identity) + body
 
 
 @cache
-def _layout(name: str, version: int) -> tuple[Layout, frozenset[str]]:
+def _layout(name: str, version: int) -> tuple[Layout, list[tuple[str, int | bytes | None]]]:
     layout = ENTRYPOINT.layout(name, version)
-    tail = [each.name for each in layout.groups] + [each.name for each in layout.data]
-    return layout, frozenset([*layout.block.by_name, *tail])
+    return layout, [(field.name, field.null) for field in layout.block.fields]
+
+
+def _encode_rare(layout: Layout, values: Values) -> bytes:
+    names = [*layout.block.by_name, *(each.name for each in layout.data)]
+    kept = {name: values[name] for name in names if values.get(name) is not None}
+    for group in layout.groups:
+        kept[group.name] = [
+            {key: value for key, value in row.items() if key in group.row.by_name}
+            for row in values.get(group.name) or ()
+        ]
+    if "fixedRate" in names:
+        _convert_forward(kept, layout.version)
+    return layout.encode(kept)
 
 
 def _convert_forward(values: Values, version: int) -> None:
