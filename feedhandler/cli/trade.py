@@ -4,9 +4,10 @@ import json
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 import click
@@ -62,20 +63,26 @@ def trade(
                     break
 
     def read_input() -> None:
-        for number, line in enumerate(_input_lines(lines.LONGEST), 1):
-            if stop.is_set():
-                break
-            lines.ask(session, line, number)
+        for line in _input_lines(lines.LONGEST):
+            waiting.put(line)
+        waiting.put(None)
 
+    def make_requests() -> None:
+        with suppress(SessionError):
+            session._wait(lambda: session.ready, None, "the logon")
+            for number, line in enumerate(iter(waiting.get, None), 1):
+                if not stop.is_set():
+                    lines.ask(session, line, number)
+
+    waiting: SimpleQueue[bytes | None] = SimpleQueue()
     with stop_on_signal() as stop:
         session = Session(chosen(channels, name), journal, None, durable)
         try:
-            reader = threading.Thread(target=read_input, name="feedhandler-input", daemon=True)
-            reader.start()
+            reader, asker = map(_started, (read_input, make_requests))
             ending = _Ending(session, linger, timeout)
             while not stop.is_set() and not session._inbox.ended:
                 print_reports(_LOOK_SECONDS)
-                if not reader.is_alive() and ending.has_come():
+                if not reader.is_alive() and ending.has_come(not asker.is_alive()):
                     break
         finally:
             stop.set()
@@ -91,6 +98,12 @@ def trade(
         )
 
 
+def _started(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name=f"feedhandler-{work.__name__}", daemon=True)
+    thread.start()
+    return thread
+
+
 class _Ending:
     """Once the input has ended: the wait for every answer, and then the lingering."""
 
@@ -101,12 +114,12 @@ class _Ending:
         self._answered_at: float | None = None
         self._ready_at: float | None = None
 
-    def has_come(self) -> bool:
+    def has_come(self, all_asked: bool) -> bool:
         now, session = time.monotonic(), self._session
         if session.ready or self._ready_at is None:
             self._ready_at = now
         with session._link.lock:
-            is_idle = session.ready and session._desk.idle
+            is_idle = all_asked and session.ready and session._desk.idle
         if is_idle and self._answered_at is None:
             self._answered_at = now
         self.gave_up = now - self._ready_at > self._timeout

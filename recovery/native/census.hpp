@@ -28,6 +28,9 @@ class Census {
     if (new_loop || !was_counted) count.arm();
   }
 
+  // What the loops have said so far was of other numbers.
+  void forget_loops() { counts_ = {}; }
+
   // Only snapshots that include message `from` count now.
   void restart(int64_t from) {
     from_ = from;
@@ -99,16 +102,20 @@ class Census {
     keeper_.anchored = keeper_.absent_are_empty = true;
     empty_as_of_ = oldest;
     audit_.end_round();
+    const bool is_after_resending =
+        oldest > keeper_.resent_at || (keeper_.has_versions && !keeper_.resent_lately());
     keeper_.for_active([&](Tracked& tracked) {
       if (tracked.latest_snapshot() >= from_) return;
       audit_.check_absent(tracked, from_);
       // Nothing has been sent again for a whole loop, so this book's turn is not coming.
-      if (oldest > keeper_.resent_at && tracked.rows() == 0 && !keeper_.awaits_turn(tracked)) {
+      if (is_after_resending && tracked.rows() == 0 && !keeper_.awaits_turn(tracked)) {
         keeper_.end_resending(tracked);
       }
       if (tracked.wants_snapshot) restore_if_absent(tracked);
     });
-    restart(int64_t{loop.newest} + 1);
+    // Where heartbeats use no numbers, the next loop may be of the same one.
+    restart(int64_t{loop.newest} + !keeper_.has_versions);
+    if (keeper_.has_versions) counts_[0].pending = counts_[1].pending = std::nullopt;
   }
 
   Keeper& keeper_;

@@ -170,11 +170,14 @@ class Keeper {
     judge(tracked);
   }
 
+  bool resent_lately() const {
+    return time >= resent_time_ && time - resent_time_ < kResendingPause;
+  }
+
   // Whether the exchange may still be on its way to sending this book again. Its snapshot is
   // withdrawn until then, so a loop that lacks it shows nothing.
   bool awaits_turn(const Tracked& tracked) const {
-    const bool lately = time >= resent_time_ && time - resent_time_ < kResendingPause;
-    return lately && (tracked.owed || tracked.rows() != 0);
+    return resent_lately() && (tracked.owed || tracked.rows() != 0);
   }
 
   // After a Channel Reset the states have come, and no book for a long time: there were none.
@@ -260,7 +263,8 @@ class Keeper {
 
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
   void restore_empty(Tracked& tracked) {
-    if (awaits_turn(tracked)) return;
+    // The binary feed's snapshots tell every state, so one that is withdrawn hides that too.
+    if (awaits_turn(tracked) || (has_versions && resent_lately() && !is_whole(tracked))) return;
     bool begun = false;
     bool reset = false;
     const std::optional<uint32_t> depth = depths.of(tracked.depth);

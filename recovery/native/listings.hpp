@@ -42,7 +42,8 @@ class Listings {
       if (listing.action == 'D') return delist(*tracked, message.time);
       const bool was_defined = tracked->defined();
       const bool was_unfollowed = !tracked->active && !was_defined;
-      if (listing.action == 'A' && (!was_defined || tracked->latest_snapshot() < 0)) {
+      const bool is_unseen = tracked->latest_snapshot() < 0 || tracked->presumed_empty;
+      if (listing.action == 'A' && (!was_defined || is_unseen)) {
         tracked->listed_at = message.sequence;
         books::Status& status = tracked->instrument.status;
         // A loop that ran ahead has put it in its group too soon.

@@ -142,6 +142,8 @@ class Sequencer {
           return suspect(copy(), true);
         }
       } else if (!expected) {
+        // It was given up on the word of a frame, which must have been a stray.
+        if (key < next_ && header.time > skipped_by_) return suspect(copy(), true);
         if (header.time < high_.time - slack_ && !adrift) return Verdict::kRepeat;
         if (is_too_far(header, now)) return suspect(copy(), false);
       }
@@ -340,7 +342,8 @@ class Sequencer {
   }
 
   // Gives up the first gap. True if a reset was lost in it: then the new numbers start from 1.
-  bool skip() {
+  bool skip(int64_t now) {
+    if (held_.empty()) skipped_by_ = high_.time + (now - high_received_) + kEarly + slack_;
     const uint64_t key = held_.empty() ? horizon_.last() + 1 : held_.begin()->first;
     const bool restarted = next_ != 0 && era_of(key) != era_of(next_);
     next_ = restarted ? key_of(era_of(key), std::min(1u, number_of(key))) : key;
@@ -630,7 +633,8 @@ class Sequencer {
   bool has_versions_;
   int64_t slack_;  // by which the times of messages may be out of order
   uint32_t announced_ = 0;
-  uint64_t next_ = 0;  // 0 until the first number is chosen
+  int64_t skipped_by_ = INT64_MAX;  // all that a frame alone had named was sent before this
+  uint64_t next_ = 0;               // 0 until the first number is chosen
   Eras eras_;
   Mark first_;  // the first that was heard
   Mark high_;   // of the newest era

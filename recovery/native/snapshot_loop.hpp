@@ -73,6 +73,7 @@ class SnapshotLoop {
 
   void renumbered(int64_t reset_time) {
     reset_time_ = reset_time;
+    if (version) census_.forget_loops();
     for (Tracked& tracked : keeper_.roster.all()) {
       unindex(tracked);
       std::erase_if(tracked.snapshots, [&](auto& held) { return is_outdated(held.message); });
@@ -99,6 +100,7 @@ class SnapshotLoop {
       if (std::ranges::none_of(tracked.snapshots, is_other)) continue;
       discard(tracked);
       tracked.snapshot_at = {-1, -1};
+      census_.forget_loops();
     }
     recount();
   }

@@ -168,6 +168,18 @@ def test_two_such_frames_in_a_row_open_a_gap_however_far_ahead_they_are():
     assert story.health().lost == 502
 
 
+def test_if_two_such_frames_were_strays_the_channel_finds_its_way_back():
+    story = Story().start()
+    sent = replace(story.heartbeat(), message=UNKNOWN_TEMPLATE)
+    for number in (500, 501):
+        story.datagram(replace(sent, sequence=number).frames()[0])
+    for _ in range(5):
+        story.wait(1)
+        story.heartbeat()
+    story.wait(1)
+    assert story.health().last_seq == story.sequence
+
+
 def test_one_with_a_wild_number_changes_nothing():
     story = Story().start()
     story.datagram(replace(story.heartbeat(), sequence=900, message=UNKNOWN_TEMPLATE).frames()[0])

@@ -85,6 +85,15 @@ def test_a_snapshot_of_the_next_version_waits_for_it(story):
     assert story.ids() == [1, 2]
 
 
+def test_nor_is_it_counted_against_the_old_versions_total():
+    story = BinaryStory().start(PETR4, VALE3)
+    story.loop(story.snapshot_of(total=1))
+    story.fail_over()
+    story.loop(story.snapshot_of(total=2))
+    story.heartbeat()
+    assert (story.ids(), story.ids(VALE3)) == ([], None)
+
+
 def test_an_empty_book_of_the_new_version_needs_no_snapshot(story):
     story.fail_over()
     story.rpt_seq.clear()

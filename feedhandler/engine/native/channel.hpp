@@ -321,7 +321,7 @@ class Channel : public Applier {
     const int64_t time = resumed.value_or(keeper.time + log_.context.ts_recv - timed_at_);
     const int64_t before = keeper.time;
     const bool was_silent = keeper.silent();
-    const bool restarted = sequencer.skip();
+    const bool restarted = sequencer.skip(log_.context.ts_recv);
     if (restarted) {
       restart(time, before_next());
     } else if (gap.kind != recovery::Gap::Kind::kStart) {
