@@ -285,8 +285,11 @@ class Keeper {
     Tracked fresh;
     books::Status& status = fresh.instrument.status;
     status.unannounced = tracked.listed_at != 0;
-    // Only the binary feed's loops tell a group's phase.
-    if (has_versions && tracked.group != nullptr && !status.unannounced) {
+    // The binary feed's loops tell a group's phase. But a reset withdraws the snapshot that would
+    // show an instrument's own state.
+    const bool may_be_apart = resent_time_ != 0 || tracked.instrument.status.separate;
+    status.separate = has_versions && tracked.instrument.status.separate;
+    if (has_versions && tracked.group != nullptr && !status.unannounced && !may_be_apart) {
       status = tracked.group->told;
       status.state = status.phase;
     }
