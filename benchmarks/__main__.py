@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks import applying, encodings, live, research, scaling, throughput
+from benchmarks import applying, encodings, live, orders, research, scaling, throughput
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
 from feedhandler.config import Encoding
 from feedhandler.simulator import TEMPLATES
 
-_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling")
+_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling", "orders")
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -34,8 +34,11 @@ def main(
     """Measure the handler beside its peers and baselines."""
     print(machine())
     outside = Peer(peer) if peer else None
-    day = simulated_day(templates, cache, messages)
     for part in only or _PARTS:
+        if part == "orders":
+            orders.run(cache, messages, rounds)
+            continue
+        day = simulated_day(templates, cache, messages)
         match part:
             case "throughput":
                 throughput.simulated(day, outside, rounds)
