@@ -34,10 +34,17 @@ class Clerk:
     def __init__(self, ledger: Ledger, tell: Callable[[Report], None]) -> None:
         self._ledger = ledger
         self._tell = tell
-        rows = filter(None, map(ledger.get, ledger.awaited_at_start))
+        rows = list(filter(None, map(ledger.get, ledger.awaited_at_start)))
         flights = sorted((each.number, row.id) for row in rows for each in row.flights)
         # By the number of the request, oldest first.
         self.awaited = {number: Awaited(row_id, 0, None) for number, row_id in flights if number}
+        # No longer waited for, but NotApplied or a rejection may yet name them by number.
+        self._overdue = {
+            each.overdue: Awaited(row.id, 0, None)
+            for row in rows
+            for each in row.flights
+            if each.overdue
+        }
 
     def heard(self, word: Word | None) -> None:
         if isinstance(word, Execution):
@@ -48,13 +55,14 @@ class Clerk:
             self._ledger.save_facts()
 
     def not_applied(self, first: int, last: int) -> None:
-        for number in [each for each in self.awaited if first <= each <= last]:
+        for number in [each for each in (*self._overdue, *self.awaited) if first <= each <= last]:
             self._rejected(Rejection(None, number, "the gateway never received it"))
 
     def missed(self, reason: str) -> None:
         """The flag goes last, with the numbers: a crash before it finds the same gap again."""
         for row in self._ledger.open_rows():
             self._doubt(row, reason)
+        self._overdue.clear()
         self._ledger.numbers.facts["missed"] = True
 
     def give_up(self, before: int) -> None:
@@ -62,16 +70,18 @@ class Clerk:
         while self.awaited and (oldest := next(iter(self.awaited.values()))).since <= before:
             row = self._ledger.get(oldest.row_id)
             assert row is not None
-            self._doubt(row, "the gateway has not answered")
+            self._doubt(row, steps.UNANSWERED)
 
     def _doubt(self, row: Row, reason: str) -> None:
         after = steps.in_doubt(row, reason)
         if after != row:
             self._ledger.save(row, after)
         for flight in row.flights:
-            awaited = self.awaited.pop(flight.number, None)
+            awaited = self._stop_waiting(flight)
             if awaited and not after.flights:  # a change to an order that has ended anyway
                 self._refuse(row, flight, f"the order is {row.state}", awaited.line)
+            elif awaited:
+                self._overdue[flight.number or flight.overdue] = awaited
         if after.state != row.state:
             logger.warning("%s %s is unknown: %s.", row.kind, row.id, reason)
             self._tell(report_of(after))
@@ -148,23 +158,28 @@ class Clerk:
     def _land(self, before: Row, after: Row) -> None:
         for flight in before.flights:
             if flight not in after.flights:
-                self.awaited.pop(flight.number, None)
+                self._stop_waiting(flight)
+
+    def _stop_waiting(self, flight: Flight) -> Awaited | None:
+        return self.awaited.pop(flight.number, None) or self._overdue.pop(flight.overdue, None)
 
     def _rejected(self, word: Rejection) -> bool:
-        awaited = self.awaited.get(word.number or 0)
+        number = word.number or 0
+        awaited = self.awaited.get(number) or self._overdue.get(number)
         ledger = self._ledger
         row = ledger.get(awaited.row_id) if awaited else ledger.by_key(str(word.client_id))
         for flight in row.flights if row else ():
             assert row is not None
-            is_named = flight.number == word.number if awaited else self._is_of(row, flight, word)
+            is_numbered = number in (flight.number, flight.overdue)
+            is_named = is_numbered if awaited else self._is_of(row, flight, word)
             if not is_named:
                 continue
             after = steps.turned_down(row, flight, word.reason)
             ledger.save(row, after)
-            landed = self.awaited.pop(flight.number, None)
-            if after.state == row.state:
+            landed = self._stop_waiting(flight)
+            if after.state != OrderState.REJECTED or row.state == OrderState.REJECTED:
                 self._refuse(row, flight, word.reason, landed and landed.line)
-            else:
+            if after.state != row.state:
                 self._tell(report_of(after))
             return True
         if row is None or row.kind != "cross":  # whose second side says the same as its first

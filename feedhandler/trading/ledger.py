@@ -193,9 +193,7 @@ class Ledger:
     def _row_at(self, offset: int) -> Row:
         try:
             row = Row(*self._field_at(offset, -1))
-            if row.flights or row.sides:
-                flights = tuple(Flight(*each) for each in row.flights)
-                return row._replace(flights=flights, sides=tuple(map(tuple, row.sides)))  # type: ignore[arg-type]
+            flights = tuple(Flight(*each) for each in row.flights)
+            return row._replace(flights=flights, sides=tuple(map(tuple, row.sides)))  # type: ignore[arg-type]
         except _MISSHAPEN:
             raise self._journal.damaged(offset) from None
-        return row

@@ -30,12 +30,14 @@ ENDED = frozenset(
 class Flight(NamedTuple):
     """A request that has been sent and not answered. ``number`` is its place in the session, or 0
     once no answer is expected. ``terms`` are those that a modification would leave the order with.
+    ``overdue`` is the number of one that was given up only because its answer took too long.
     """
 
     do: str
     number: int
     client_id: int
     terms: Terms | None = None
+    overdue: int = 0
 
 
 class Row(NamedTuple):

@@ -1,9 +1,11 @@
 """How a row changes with each thing that can happen to it. Nothing here keeps any state."""
 
 from feedhandler.trading.model import ENDED, Execution, Flight, OrderState, Reply, Row
+from feedhandler.trading.terms import Terms
 
 _WORKING, _UNKNOWN = OrderState.WORKING, OrderState.UNKNOWN
 _CHANGES = ("modify", "cancel")
+UNANSWERED = "the gateway has not answered"
 _ANSWERED_BY = {"modified": "modify", "cancelled": "cancel"}
 
 
@@ -27,12 +29,16 @@ def executed(row: Row, word: Execution) -> Row:
     flights, terms, client_id = row.flights, row.terms, row.client_id
     if flights:
         answered = _answered(flights, word)
-        if answered is not None and answered.terms:
+        if answered is not None and answered.terms and word.kind == "modified":
             terms, client_id = answered.terms, answered.client_id
+        if word.state in ENDED:
+            terms = _last_terms(terms, flights)
+        # Requests are answered in order, so those in doubt before this one no longer matter.
+        passed = flights.index(answered) if answered else 0
         flights = tuple(
             each
-            for each in flights
-            if each.do in _CHANGES and each is not answered and (each.number or not answered)
+            for place, each in enumerate(flights)
+            if each.do in _CHANGES and each is not answered and (each.number or place >= passed)
         )
     if word.trade is not None and word.trade.leg:
         return row._replace(flights=flights)
@@ -65,6 +71,15 @@ def executed(row: Row, word: Execution) -> Row:
     )
 
 
+def _last_terms(terms: Terms, flights: tuple[Flight, ...]) -> Terms:
+    """An order's end doesn't restate its price, which a lost answer may have changed."""
+    for flight in flights:
+        is_lost = not flight.number and not flight.overdue
+        if is_lost and flight.terms and flight.terms.get("price") != terms.get("price"):
+            return {name: value for name, value in terms.items() if name != "price"}
+    return terms
+
+
 def _answered(flights: tuple[Flight, ...], word: Execution) -> Flight | None:
     do = _ANSWERED_BY.get(word.kind)
     for flight in flights:
@@ -88,23 +103,34 @@ def _crossed(row: Row, word: Execution) -> Row:
         state = word.state if word.state in ENDED else row.state
         if state not in ENDED or (state == OrderState.FILLED and word.state and not filled):
             state = OrderState.FILLED if filled else OrderState.CANCELLED
-    reason = word.reason or row.reason
+    if row.state == _UNKNOWN and (left or word.state is None):
+        state = _UNKNOWN  # the other side's reports may be the ones that were lost
+    reason = word.reason or (row.reason if state == _UNKNOWN or row.state != _UNKNOWN else None)
     return row._replace(state=state, filled=filled, left=left, sides=tuple(sides), reason=reason)
 
 
 def turned_down(row: Row, flight: Flight, reason: str) -> Row:
     """The request has had no effect, and never will."""
     row = row._replace(flights=tuple(each for each in row.flights if each is not flight))
-    if flight.do in _CHANGES:
-        return row
-    return row._replace(state=OrderState.REJECTED, left=0, reason=reason)
+    if flight.do not in _CHANGES:
+        return row._replace(state=OrderState.REJECTED, left=0, reason=reason)
+    is_cleared = row.reason == UNANSWERED and all(each.number for each in row.flights)
+    if row.state == _UNKNOWN and is_cleared:
+        return row._replace(state=_WORKING, reason=None)
+    return row
 
 
 def in_doubt(row: Row, reason: str) -> Row:
     """Its answers may never come. The requests stay, in case they do."""
     if row.state in ENDED or (not row.is_order and not row.flights):
         return row._replace(flights=())
-    flights = tuple(each._replace(number=0) for each in row.flights)
+    is_late = reason == UNANSWERED
+    flights = tuple(
+        each._replace(number=0, overdue=(each.number or each.overdue) if is_late else 0)
+        for each in row.flights
+    )
+    if is_late and row.state == _UNKNOWN:
+        reason = row.reason or "reports may be missing"  # an answer won't end the earlier doubt
     return row._replace(state=_UNKNOWN, flights=flights, reason=reason)
 
 

@@ -1,0 +1,171 @@
+"""A desk and the simulated gateway on a fake clock, with a wire and a disk that a test holds."""
+
+import errno
+from io import BytesIO
+
+from books.units import SECOND
+from feedhandler.config import Session
+from feedhandler.sbe.entrypoint import ENTRYPOINT
+from feedhandler.simulator.gateway import Gateway
+from feedhandler.trading.asking import request_of
+from feedhandler.trading.binary.protocol import binary
+from feedhandler.trading.desk import Desk
+from feedhandler.trading.journal import Journal
+from feedhandler.trading.ledger import Ledger
+from feedhandler.trading.protocol import Connect
+
+START = 1_714_479_417 * SECOND  # a morning in São Paulo
+OWNER = {"protocol": "binary", "session": 100000001}
+PRIMARY, BACKUP = ("127.0.0.1", 9200), ("127.0.0.1", 9201)
+LISTED = {"symbol": "TEST3", "security_id": 7, "segment": 80}
+
+
+class Killed(BaseException):
+    """The process ends here."""
+
+
+def session_of(**settings):
+    usual = {"name": "main", "addresses": (PRIMARY, BACKUP), "session_id": OWNER["session"]}
+    return Session(**usual | {"firm": 127, "trader": "TRADR", "location": "DMA"} | settings)
+
+
+class Disk:
+    """A journal's storage. ``cut`` may say how much of a line is written before a kill."""
+
+    name = "day.journal"
+
+    def __init__(self, data=b"", clock=lambda: 0):
+        self.data = bytearray(data)
+        self.modified = 0
+        self.is_full = False
+        self.cut = lambda line: None
+        self._clock = clock
+
+    def open(self):
+        return BytesIO(self.data)
+
+    def append(self, line):
+        if self.is_full:
+            self.data += line[: len(line) // 2]
+            raise OSError(errno.ENOSPC, "No space left on device")
+        kept = self.cut(line)
+        self.data += line[:kept]
+        if kept != 0:
+            self.modified = self._clock()
+        if kept is not None:
+            raise Killed
+
+    def read(self, offset, size):
+        return bytes(self.data[offset : offset + size])
+
+    def truncate(self, size):
+        del self.data[size:]
+
+    def close(self):
+        pass
+
+
+class Rig:
+    """Bytes move only in ``deliver``, ``hear``, ``pump`` and ``run``."""
+
+    desk_type = Desk
+
+    def __init__(self, faults=None, seed=0, **settings):
+        self.now = START
+        self.session = session_of(**settings)
+        self.gateway = Gateway([self.session], faults, seed, instruments=0, house=False)
+        self.exchange = self.gateway.exchange
+        self.disk = Disk(clock=lambda: self.now)
+        self.desk = self.link = None
+        self.on_the_way = b""
+        self.reports, self.frames, self.connections = [], [], []
+
+    def start(self):
+        """A new process, which has only the journal."""
+        self.hang_up()
+        self.desk, modified = None, self.disk.modified
+        ledger = Ledger(Journal(self.disk, OWNER))
+        self.desk = self.desk_type(self.session, ledger, binary, self.tell, self.now, modified)
+        return self
+
+    def tell(self, report):
+        self.reports.append(report)
+
+    def ask(self, do, id, **given):
+        given = (LISTED if do in ("new", "cross") else {}) | given | {"id": id}
+        self.desk.submit(request_of(do, given, self.desk.listed, None, None), self.now)
+        self.carry_out()
+
+    def carry_out(self):
+        conversation = self.desk.conversation
+        while conversation.io:
+            io = conversation.io.pop(0)
+            if isinstance(io, bytes):
+                self.write(io)
+                continue
+            self.deliver()
+            self.hang_up()
+            if isinstance(io, Connect):
+                self.connections.append((io.host, io.port))
+                self.link = self.gateway.connect(self.now, self.connections[-1] == BACKUP)
+                if self.link.closed:
+                    self.hang_up()
+                    conversation.disconnected(self.now, "Connection refused")
+                else:
+                    self.desk.connected(self.now)
+
+    def write(self, frame):
+        self.frames.append((self.now, frame))
+        self.on_the_way += frame
+
+    def hang_up(self):
+        """What is on its way, in either direction, is lost."""
+        if self.link is not None:
+            self.gateway.disconnect(self.link, self.now)
+        self.link, self.on_the_way = None, b""
+
+    def deliver(self):
+        data, self.on_the_way = self.on_the_way, b""
+        if data and self.link is not None:
+            self.gateway.receive(self.link, data, self.now)
+
+    def hear(self):
+        """True if anything came."""
+        if (link := self.link) is None:
+            return False
+        pieces, closed = link.take(), link.closed
+        for piece in pieces:
+            if self.link is link:
+                self.desk.received(self.now, piece)
+                self.carry_out()
+        if closed and self.link is link:
+            self.desk.conversation.disconnected(self.now, "the gateway closed the connection")
+            self.carry_out()
+        return bool(pieces or closed)
+
+    def pump(self):
+        for _ in range(10_000):
+            self.deliver()
+            if not self.hear():
+                return
+        raise AssertionError("the two ends talk for ever")
+
+    def run(self, seconds=0.0):
+        end = self.now + round(seconds * SECOND)
+        for _ in range(100_000):
+            self.pump()
+            dues = [due for due in (self.desk.deadline, self.gateway.deadline) if due is not None]
+            due = min(dues, default=end + 1)
+            self.now = max(self.now, min(due, end))
+            self.gateway.advance(self.now)
+            if due > end:
+                return self
+            self.pump()
+            self.desk.tick(self.now)
+            self.carry_out()
+        raise AssertionError("the desk would spin")
+
+    def sent(self, name):
+        """The values of each message of this name that the desk has sent."""
+        decoded = (ENTRYPOINT.decode(frame) for _, frame in self.frames)
+        return [values for layout, values in decoded if layout.name == name]

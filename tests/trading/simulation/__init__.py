@@ -1,0 +1,1 @@
+"""Seeded days of order entry with faults and crashes: ``python -m tests.trading.simulation``."""
