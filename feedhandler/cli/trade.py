@@ -68,12 +68,18 @@ def trade(
         waiting.put(None)
 
     def make_requests() -> None:
-        with suppress(SessionError):
-            session._wait(lambda: session.ready, None, "the logon")
+        try:
+            with suppress(SessionError):
+                session._wait(lambda: session.ready, None, "the logon")
             for number, line in enumerate(iter(waiting.get, None), 1):
-                if not stop.is_set():
-                    lines.ask(session, line, number)
+                while session._inbox.is_filling and not stop.wait(_LOOK_SECONDS):
+                    pass
+                lines.ask(session, line, number, stop.is_set())
+        except Exception as error:  # the lines after it were not sent, so this is no success
+            errors.append(error)
+            stop.set()
 
+    errors: list[Exception] = []
     waiting: SimpleQueue[bytes | None] = SimpleQueue()
     with stop_on_signal() as stop:
         session = Session(chosen(channels, name), journal, None, durable)
@@ -87,9 +93,11 @@ def trade(
         finally:
             stop.set()
             session.close(0)
+        waiting.put(None)
+        asker.join()
         print_reports(0)
         click.echo(json.dumps(lines.final_of(session._final(), session.positions)))
-    if failure := session._inbox.failure:
+    if failure := session._inbox.failure or next(iter(errors), None):
         raise failure
     if ending.gave_up:
         raise SessionError(

@@ -157,6 +157,7 @@
       <string name="SecurityUpdateAction" id="980"><copy/></string>
       <string name="SecurityExchange" id="207"><constant value="BVMF"/></string>
       <string name="SecurityGroup" id="1151"><copy/></string>
+      <string name="MarketSegmentID" id="1300" presence="optional"><copy/></string>
       <string name="SecurityType" id="167"><copy/></string>
       <string name="SecuritySubType" id="762"><copy/></string>
       <uInt32 name="Product" id="460"><copy/></uInt32>

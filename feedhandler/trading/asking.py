@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from feedhandler.live.base_feed import BaseFeed
+from feedhandler.support.errors import UsageError
 from feedhandler.trading import terms, values
 from feedhandler.trading.errors import Refused
 from feedhandler.trading.requests import TYPED, Listed, Request, names_an_instrument, read_typed
@@ -10,6 +12,7 @@ from feedhandler.trading.requests import TYPED, Listed, Request, names_an_instru
 Finder: TypeAlias = Callable[[dict[str, Any]], Listed]
 
 VERBS = ("new", "modify", "cancel", "cross", "cancel_all", *TYPED)
+_SEGMENT_TAG = 1300
 
 
 def request_of(
@@ -41,3 +44,27 @@ def request_of(
         read = read_typed(do, given)
     row_id = make_id() if named is None else values.own_id("id", named)
     return Request(do, row_id, read, listed, side, line)
+
+
+def listed_by(feed: BaseFeed | None, naming: dict[str, Any]) -> Listed:
+    """An instrument that is named only in part, with the rest from its definition."""
+    symbol, security_id, segment = naming["symbol"], naming["security_id"], naming["segment"]
+    if feed is None or (symbol is None and security_id is None):
+        missing = [name for name in ("security_id", "segment") if naming[name] is None]
+        raise Refused(f"{' and '.join(missing)} must be given, from the instrument's definition.")
+    try:
+        key = symbol if security_id is None else values.whole("security_id", security_id)
+        found = feed.instrument(key)
+    except UsageError as error:
+        raise Refused(str(error)) from None
+    if symbol is not None and found.symbol not in (symbol, None):
+        raise Refused(f"security_id {found.security_id} is {found.symbol}, and not {symbol}.")
+    if segment is None:
+        defined = str(found.fields.get(_SEGMENT_TAG))
+        if not defined.isdecimal():
+            raise Refused(
+                f"segment must be given, since this feed has no tag {_SEGMENT_TAG} for "
+                f"{found.symbol or found.security_id}. A feed from fh.attach never has."
+            )
+        segment = int(defined)
+    return Listed(found.symbol or symbol, found.security_id, values.whole("segment", segment))

@@ -33,6 +33,11 @@ class Inbox:
         """Read it before looking, and give it to ``wait``, so that no change is slept through."""
         return self._turn
 
+    @property
+    def is_filling(self) -> bool:
+        """Whoever can should ask for nothing more, so that no report is dropped."""
+        return len(self.reports) > MOST_HELD // 10
+
     def notify(self) -> None:
         self._turn += 1
         if self._waiting:

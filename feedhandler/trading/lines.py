@@ -12,16 +12,19 @@ from feedhandler.trading.model import Position, Report
 from feedhandler.trading.session import Session
 
 LONGEST = 1 << 16
+_NEED_AN_ID = ("new", "cross", "offer_forward", "accept_forward", "exercise", "allocate")
 _verb = values.choice(*VERBS)
 
 
-def ask(session: Session, line: bytes, number: int) -> None:
-    """A line that can't be sent becomes a refused report."""
+def ask(session: Session, line: bytes, number: int, is_late: bool) -> None:
+    """A line that can't be sent becomes a refused report, as does one that ``is_late``."""
     given: dict[str, Any] = {}
     try:
         if not line.strip():
             return
         given = _parse(line)
+        if is_late:
+            raise Refused("the session ended before it was sent.")
         named = given.get("id")
         do = _verb("do", given.get("do"))
         rest = {name: value for name, value in given.items() if name != "do"}
@@ -29,8 +32,8 @@ def ask(session: Session, line: bytes, number: int) -> None:
             if unknown := rest.keys() - {"id"}:
                 raise Refused(f"cancel_all has no {values.shown(min(unknown))}. See mass_cancel.")
             session._cancel_all(number)
-        elif named is None and do in ("new", "cross"):
-            raise Refused("id is missing. It is what keeps an order from being sent twice.")
+        elif named is None and do in _NEED_AN_ID:
+            raise Refused("id is missing. It is what keeps this from being sent twice.")
         else:
             session._ask(do, rest, number)
     except Refused as error:

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import Any, Protocol, Self, Unpack
 
+from feedhandler.trading.errors import Refused
 from feedhandler.trading.model import ENDED, Answer, OrderState, Row
 from feedhandler.trading.reports import answer_of
 from feedhandler.trading.terms import Options
@@ -84,6 +85,8 @@ class Order:
         self, *, size: int | None = None, price: Number | None = None, **options: Unpack[Options]
     ) -> Self:
         """Asks for a change. If the exchange turns it down, a refused report says why."""
+        if "id" in options:
+            raise Refused("an order keeps its id for life.")
         self._owner._ask("modify", {"id": self.id, "size": size, "price": price, **options})
         return self
 

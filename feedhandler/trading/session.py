@@ -12,7 +12,7 @@ from feedhandler.live.base_feed import BaseFeed
 from feedhandler.research.table import Table
 from feedhandler.support.errors import ConfigError, UsageError
 from feedhandler.trading import values
-from feedhandler.trading.asking import request_of
+from feedhandler.trading.asking import listed_by, request_of
 from feedhandler.trading.binary.protocol import binary
 from feedhandler.trading.desk import Desk, Protocol, trading_day
 from feedhandler.trading.errors import Refused, SessionError
@@ -29,7 +29,6 @@ from feedhandler.trading.terms import Options
 from feedhandler.trading.values import Number
 
 _PROTOCOLS: dict[str, Protocol] = {"binary": binary}
-_SEGMENT_TAG = 1300
 
 
 class Session:
@@ -92,6 +91,8 @@ class Session:
         ``security_id`` and ``segment`` come from the feed, or from the day's earlier orders.
         """
         naming = {"id": id, "symbol": symbol, "security_id": security_id, "segment": segment}
+        if "side" in options:
+            raise Refused("buy takes no side.")
         given = {"side": "buy", "size": size, "price": price, **naming, **options}
         return Order(self, self._ask("new", given))
 
@@ -108,6 +109,8 @@ class Session:
     ) -> Order:
         """As ``buy``."""
         naming = {"id": id, "symbol": symbol, "security_id": security_id, "segment": segment}
+        if "side" in options:
+            raise Refused("sell takes no side.")
         given = {"side": "sell", "size": size, "price": price, **naming, **options}
         return Order(self, self._ask("new", given))
 
@@ -227,21 +230,7 @@ class Session:
             return [order_report(self._desk.shown(row)) for row in rows]
 
     def _find(self, naming: dict[str, Any]) -> Listed:
-        if listed := self._desk.listed(naming):
-            return listed
-        symbol, security_id = naming["symbol"], naming["security_id"]
-        if self._feed is not None and (symbol or security_id):
-            try:
-                instrument = self._feed.instrument(security_id or symbol)
-            except UsageError as error:
-                raise Refused(str(error)) from None
-            segment = str(naming["segment"] or instrument.fields.get(_SEGMENT_TAG))
-            if segment.isdecimal():
-                return Listed(instrument.symbol, instrument.security_id, int(segment))
-        missing = [name for name in ("security_id", "segment") if naming[name] is None]
-        raise Refused(
-            f"{' and '.join(missing)} must be given. They are in the instrument's definition."
-        )
+        return self._desk.listed(naming) or listed_by(self._feed, naming)
 
     def _row(self, row_id: str) -> Row:
         with self._link.lock:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from numbers import Integral
 from typing import Any, TypeAlias
 
 from feedhandler.trading.errors import Refused
@@ -21,6 +22,8 @@ _LONGEST_SHOWN = 40
 
 
 def shown(value: object) -> str:
+    if isinstance(value, int) and value.bit_length() > 256:  # repr refuses the longest
+        return "a huge number"
     text = str(value) if isinstance(value, Decimal) else repr(value)
     return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
 
@@ -32,7 +35,7 @@ def whole(name: str, value: Any) -> int:
     try:
         number = 0 if isinstance(value, bool) else operator.index(value)
     except TypeError:
-        is_real = isinstance(value, float | Decimal) and value == value
+        is_real = isinstance(value, float | Decimal) and Decimal(value).is_finite()
         number = int(value) if is_real and 0 < value < 1 << 64 and value % 1 == 0 else 0
     if not 0 < number < 1 << 64:
         raise Refused(f"{name} is {shown(value)}. Give a whole number above 0 that fits 64 bits.")
@@ -45,7 +48,7 @@ def decimal(name: str, value: Any) -> str:
     if isinstance(value, float | Decimal):
         exact = Decimal(str(value))
         text = f"{exact:f}" if exact.is_finite() and abs(exact.adjusted()) < 30 else None
-    elif isinstance(value, int) and not isinstance(value, bool) and abs(value) < 1 << 64:
+    elif isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 1 << 64:
         text = str(value)
     if not isinstance(text, str) or not _PLAIN.fullmatch(text):
         raise Refused(f'{name} is {shown(value)}. Give digits with a point, such as "36.12".')

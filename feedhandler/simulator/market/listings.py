@@ -8,6 +8,7 @@ from feedhandler.fast.encoder import Fields
 from feedhandler.fast.model import Scaled
 from feedhandler.fast.tags import SecurityUpdateAction, Tag
 
+_SEGMENT = "80"
 EXCHANGE = "BVMF"
 EXCHANGE_ID_SOURCE = 8
 _BUY, _SELL = 1, 2
@@ -106,6 +107,7 @@ class Listing:
             Tag.ISSUE_DATE: 20260102,
             Tag.SECURITY_VALIDITY_TIMESTAMP: self.maturity * 10**9 + 235959000,
             Tag.SECURITY_GROUP: self.kind.group,
+            Tag.MARKET_SEGMENT_ID: _SEGMENT,
         }
 
 

@@ -103,6 +103,7 @@ def _definition(listed: Fields, total: int, is_last: bool) -> Message:
         "tickSizeDenominator": listed[Tag.TICK_SIZE_DENOMINATOR],
         "product": listed[Tag.PRODUCT],
         "securityMatchType": listed[Tag.SECURITY_MATCH_TYPE],
+        "marketSegmentID": int(listed[Tag.MARKET_SEGMENT_ID]),
         "lastFragment": int(is_last),
         "impliedMarketIndicator": listed[Tag.IMPLIED_MARKET_INDICATOR],
         "noLegs": legs,
