@@ -18,6 +18,11 @@ from tests.test_docs import FENCE, GUIDES, ROOT
 
 # What each guide's reader must have seen by its end.
 RESULTS = {
+    "guide-orders.md": [
+        r"^working\nbought 100 at 38.13$",
+        r'^\{"event": "fill", "id": "a1"',
+        r'^\{"event": "refused", "id": "a1", "line": 1(?s:.*)"positions": \[\]',
+    ],
     "guide-research.md": [r"^mid \d+\.\d+$", r"^\[\d+ rows x", r"^WINZ26 +[1-9]\d*$"],
     "guide-service.md": [
         r'^feedhandler_stale_books\{channel="051"\} 0',

@@ -22,6 +22,12 @@ from feedhandler.trading.reports import report_of, trade_report
 logger = logging.getLogger(__name__)
 
 ANSWER_WAIT = 10 * SECOND
+_AIMS = {
+    "accept_forward": "accepted",
+    "reject_forward": "declined",
+    "cancel_forward": "cancelled",
+    "cancel_exercise": "cancelled",
+}
 
 
 class Awaited(NamedTuple):
@@ -200,13 +206,19 @@ class Clerk:
         row = named if named is not None and not named.is_order else known
         # A request about a forward is answered under that forward's ids.
         follower = self._follower_of(known or row, word)
+        if follower is not None and word.state in ("rejected", "refused"):
+            self._save_reply(follower, word._replace(state="rejected"), ())
+            return
+        if word.state == "refused":  # which says nothing of the forward itself
+            ledger.save_facts()
+            return
+        # The other firm may have acted first, and then our request's own answer is still to come.
+        if follower is not None and word.state == _AIMS[follower.kind]:
+            self._save_reply(follower, word._replace(state="accepted"), ())
         if follower is not None:
-            self._save_reply(follower, word._replace(state=_outcome(word)), ())
-            if word.state == "rejected" and follower.kind != "reject_forward":
-                return
             row = known or row
-            if row is not None and row.id == follower.id:
-                return
+        if word.state == "declined":
+            word = word._replace(state="rejected", reason="it was declined")
         keys = (word.key,) if word.key and known is None else ()
         if row is None:
             name = self._free_id(word.key or f"{word.kind}-{word.client_id}")
@@ -229,8 +241,3 @@ class Clerk:
         self._ledger.save(row, after, keys)
         self._land(row, after)
         self._tell(report_of(after))
-
-
-def _outcome(word: Reply) -> str:
-    """Of a request to accept, reject or cancel something, from the word on that thing."""
-    return "rejected" if word.state == "rejected" else "accepted"

@@ -117,7 +117,10 @@ class Rejection(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """The exchange's word on a typed request, or of its own accord. ``key`` names it either way."""
+    """The exchange's word on a typed request, or of its own accord. ``key`` names it either way.
+
+    Besides an answer's states, a forward may be declined, and a request about one refused.
+    """
 
     kind: str
     client_id: int | None

@@ -34,7 +34,8 @@ _KINDS = {
     "ExecutionReport_Trade": "trade",
     "ExecutionReport_Forward": "trade",
 }
-_QUOTE_STATES = {0: "accepted", 10: "pending", 7: "expired", 17: "cancelled"}
+_QUOTE_STATES = {0: "accepted", 10: "pending", 7: "expired", 11: "declined", 17: "cancelled"}
+_ABOUT_AN_OFFER = (b"0", b"2", b"3")  # a status that answers an acceptance, cancellation or refusal
 _EXERCISE_STATES = {b"0": "accepted", b"3": "accepted"}
 _LEG, _SPREAD, _BUST, _CANCEL = b"2", b"3", b"H", b"3"
 _LATEST = 2**63 - 1
@@ -159,7 +160,7 @@ def _reply(
         values.get("securityID") or 0,
         values.get("businessHeader.marketSegmentID"),
         {name: value for name, value in details.items() if value is not None},
-        _reason(values, code) if state == "rejected" else None,
+        _reason(values, code) if state in ("rejected", "refused") else None,
     )
 
 
@@ -209,6 +210,8 @@ def _forward(layout: Layout, values: Values) -> Reply:
         }
     elif layout.name == "QuoteStatusReport":
         state, code = _QUOTE_STATES.get(values["quoteStatus"], "rejected"), "quoteRejectReason"
+        if state == "rejected" and values["quoteStatusResponseTo"] in _ABOUT_AN_OFFER:
+            state = "refused"
     # The other firm chose the id of its own offer, so that is none of ours.
     is_ours = kind == "forward" and request_id.isascii() and request_id.isdigit()
     key = f"forward-{values['quoteID']}" if values["quoteID"] else None

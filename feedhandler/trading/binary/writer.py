@@ -167,12 +167,13 @@ class Writer:
                 values.update(zip(name, value, strict=True))
                 continue
             field = block.by_name.get(name)
+            if convert is str.encode and not value.isascii():
+                raise Refused(f"{term} can't be sent: B3 takes only ASCII text.")
             if convert is not None:
                 value = convert(value)
             elif field is not None and field.exponent:
                 value = mantissa(term, value, field.exponent)
-            # A rate of 0 is a null of its own, and means the same.
-            if field is not None and value == field.null and value != 0:
+            if field is not None and value == field.null and term != "self_trade":
                 raise Refused(f"{term} is the value that stands for none on the wire.")
             values[name] = value
         return values

@@ -43,6 +43,7 @@ def test_async_for_leaves_the_loop_free(floor):
         async for report in session.reports():
             if report.state == "filled":
                 return report.id
+        return None
 
     async def main():
         reading = asyncio.create_task(until_filled())

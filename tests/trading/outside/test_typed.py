@@ -116,6 +116,14 @@ def test_our_forward_is_accepted_or_declined_or_cancelled(either, session, ask):
     assert answer(session, "a").state == "accepted"
 
 
+def test_a_cancellation_that_crosses_the_acceptance_is_rejected(either, session):
+    quote_id = session.send(offer("a")).wait().details["quote_id"]
+    with either.control() as gateway:
+        late = session.send(trading.CancelForward(of="a"))
+        gateway.exchange.answer_forward(quote_id)
+    assert (late.wait().state, answer(session, "a").state) == ("rejected", "accepted")
+
+
 def test_their_forward_is_accepted(either, session, ask):
     offered = next_offer(either, session)
     terms = {name: offered.details[name] for name in DEAL}

@@ -35,8 +35,8 @@ OPTIONS = [
     ),
     ({"min_size": 100}, {"minQty": 100}),
     ({"visible_size": 100}, {"maxFloor": 100}),
-    ({"account": 77, "tag": 3, "memo": "ação"}, {"account": 77, "ordTagID": 3}),
-    ({"memo": "ação", "desk": "D1"}, {"memo": "ação".encode(), "deskID": b"D1"}),
+    ({"account": 77, "tag": 3}, {"account": 77, "ordTagID": 3}),
+    ({"memo": "a b", "desk": "D1"}, {"memo": b"a b", "deskID": b"D1"}),
     (
         {"self_trade": "cancel_aggressor"},
         {"selfTradePreventionInstruction": "CANCEL_AGGRESSOR_ORDER"},
@@ -50,6 +50,7 @@ OPTIONS = [
     ({"routing": "broker_only_removal"}, {"routingInstruction": "BROKER_ONLY_REMOVAL"}),
     ({"custody": (1, 2, 3)}, {"custodianInfo.custodian": 1, "custodianInfo.custodyAccount": 2}),
     ({"executing_trader": "EXEC"}, {"executingTrader": b"EXEC"}),
+    ({"self_trade": "allow", "reset_protection": False}, {"selfTradePreventionInstruction": 0}),
     ({"reset_protection": True}, {"mmProtectionReset": 1}),
 ]
 
@@ -129,7 +130,7 @@ BAD = [
     *({"memo": "x" * 300}, {"memo": "a\nb"}, {"executing_trader": "TOOLONG"}, {"id": "a\tb"}),
     *({"type": "best"}, {"validity": 1}, {"stop_price": "1"}, {"min_size": 101}, {"side": "sell"}),
     *({"expires": day, "validity": "gtd"} for day in ("1960-01-01", "1970-01-01", "2200-01-01")),
-    *({"investor": (1 << 16, 1)}, {"investor": "12"}, {"visibel_size": 1}),
+    *({"investor": (1 << 16, 1)}, {"investor": "12"}, {"memo": "ação"}, {"visibel_size": 1}),
 ]
 
 
