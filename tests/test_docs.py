@@ -49,7 +49,9 @@ def commands(page):
             words = shlex.split(line, comments=True)
             for at, word in enumerate(words):
                 if Path(word).name == "feedhandler" and (at == 0 or words[at - 1] in ("|", "&&")):
-                    yield list(takewhile(lambda w: w not in ("|", ">", "&&", "&"), words[at + 1 :]))
+                    yield list(
+                        takewhile(lambda w: w not in ("|", "<", ">", "&&", "&"), words[at + 1 :])
+                    )
 
 
 @pytest.fixture(scope="module")
