@@ -29,7 +29,9 @@ class SnapshotLoop {
     if (tracked == nullptr) return;
     keeper_.hear_of(*tracked, snapshot.time);
     const bool early = snapshot.last_processed > sequencer_.highest();
-    if (early) ahead_at_ = snapshot.time;
+    // A number that steps back is from after a reset which the incremental stream has yet to show.
+    const bool went_back = snapshot.last_processed < tracked->snapshot_at[feed];
+    if (early || went_back) ahead_at_ = snapshot.time;
     if (sequencer_.highest() == 0 && !started_) unstarted_at_ = snapshot.time;
     if (audit.begin_round()) census_.restart(keeper_.applied);
     if (!is_of_later_version(snapshot)) census_.add(feed, *tracked, snapshot);
@@ -81,6 +83,7 @@ class SnapshotLoop {
       tracked.withdrawn_at = 0;
       tracked.snapshot_at = {-1, -1};
       for (const HeldSnapshot& held : tracked.snapshots) {
+        ahead_at_ = std::max(ahead_at_, held.message.time);
         if (is_of_later_version(held.message)) continue;
         tracked.snapshot_at[held.feed] = held.message.last_processed;
         by_number_.emplace(held.message.last_processed, held.message.security_id);

@@ -11,7 +11,7 @@ from tests.simulation.referee import Broken
 SEEDS = {Encoding.FAST: 250, Encoding.SBE: 150}
 HARD_SEEDS = (
     *(731, 1777, 2045, 3176, 4090, 4256, 4671, 4778, 5219, 5289, 5326, 5981, 8910, 10446, 14412),
-    *(15809, 102603, 104035, 104170, 105151, 106566, 107599, 313603, 316281),
+    *(15809, 102603, 104035, 104170, 105151, 106566, 107599, 313603, 316281, 324791, 325271),
 )
 COUNTERS = ("lost", "sequence_resets", "channel_resets", "restored", "proved", "checked")
 
@@ -52,6 +52,6 @@ def test_a_seed_repeats_exactly(encoding):
     assert len(first) > 100
 
 
-@pytest.mark.parametrize("seed", [6958, 7600, 8128, 8457, 10950])
+@pytest.mark.parametrize("seed", [6958, 7600, 8128, 8457, 10950, 12492])
 def test_nor_does_such_a_binary_day(seed):
     assert Day(seed, encoding=Encoding.SBE).run().checks
