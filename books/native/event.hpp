@@ -171,9 +171,16 @@ class EventLog {
       return event;
     }
     event.detail = kAgeInField;
-    const Detail field{kInsertTime, 0, inserted};
-    add_fields({&field, 1});
-    return events_[size_ - 1];
+    // Nanosecond times nearly always come this way, so it is add_fields for one field, in place.
+    next();
+    Event& field = events_[size_ - 2];
+    Event& owner = events_[size_ - 1] = field;
+    field.action = Action::kField;
+    field.detail = kInsertTime;
+    field.price = inserted;
+    field.exponent = 0;
+    field.size = 0;
+    return owner;
   }
 
   [[gnu::always_inline]] Event& next() {

@@ -283,16 +283,8 @@ class Keeper {
     nothing.time = time;
     nothing.last_processed = tracked.listed_at;
     Tracked fresh;
-    books::Status& status = fresh.instrument.status;
-    status.unannounced = tracked.listed_at != 0;
-    // The binary feed's loops tell a group's phase. But a reset withdraws the snapshot that would
-    // show an instrument's own state.
-    const bool may_be_apart = resent_time_ != 0 || tracked.instrument.status.separate;
-    status.separate = has_versions && tracked.instrument.status.separate;
-    if (has_versions && tracked.group != nullptr && !status.unannounced && !may_be_apart) {
-      status = tracked.group->told;
-      status.state = status.phase;
-    }
+    fresh.instrument.status.unannounced = tracked.listed_at != 0;
+    fresh.instrument.status.separate = has_versions && tracked.instrument.status.separate;
     rebuild(tracked, nothing, fresh);
   }
 

@@ -231,12 +231,12 @@ def test_a_reset_that_is_heard_first_outdates_the_snapshots_before_it():
     assert story.ids() is None
 
 
-def test_an_instrument_with_no_snapshot_has_the_phase_that_the_loop_gives():
+def test_an_instrument_with_no_snapshot_may_be_newly_listed_so_its_state_is_unknown():
     story = BinaryStory()
     story.define(PETR4, VALE3)
     story.loop([phase(story, 21)], story.snapshot_of(state=21))
     story.heartbeat()
-    assert (story.ids(VALE3), story.book(VALE3).status) == ([], 21)
+    assert (story.ids(VALE3), story.book(VALE3).status) == ([], None)
 
 
 def test_a_state_with_no_event_follows_the_group_again(story):

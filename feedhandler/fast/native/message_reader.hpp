@@ -18,6 +18,12 @@ class MessageReader final : public support::Reader {
   }
 
   support::Cut cut(support::Bytes datagram) override {
+    if (datagram.size() >= kFrameHeader) [[likely]] {
+      only_frame_ = frame_at(datagram.data());
+      if (size_of(only_frame_) == datagram.size() && only_frame_.count == 1 &&
+          only_frame_.chunk == 1) [[likely]]
+        return {{&only_frame_, 1}, nullptr, {}};
+    }
     frames_.clear();
     const char* fault =
         for_each_frame(datagram, [&](const support::Piece& frame) { frames_.push_back(frame); });
@@ -374,6 +380,7 @@ class MessageReader final : public support::Reader {
 
   std::shared_ptr<Decoder> decoder_;
   std::vector<Plan> plans_;
+  support::Piece only_frame_{};  // most datagrams have one
   std::vector<support::Piece> frames_;
   books::Message message_;
   books::Entry blank_;  // copying it is far quicker than the compiler's way of zeroing one

@@ -32,20 +32,21 @@ class PacketReader final : public support::Reader {
     if (header.number == 0) [[unlikely]]
       return read_heartbeat(packet);
     books::Message* entries = &message_;  // where the next one goes
-    for_each_message(packet, [&](const MessageHeader& head, Bytes bytes) {
-      const Layout* layout = layout_of(head);
-      if (layout == nullptr) [[unlikely]] {
-        entries = nullptr;
-        return add_unknown(head);
-      }
-      const View view = view_of(head, bytes, *layout);
-      if (entries == nullptr) [[unlikely]]
-        entries = &add_part(Type::kIncremental);
-      if (EntryReader::add(view, *entries)) [[likely]]
-        return;
-      entries = nullptr;
-      add_without_entry(view);
-    });
+    for_each_message(packet,
+                     [&](const MessageHeader& head, Bytes bytes) __attribute__((always_inline)) {
+                       const Layout* layout = layout_of(head);
+                       if (layout == nullptr) [[unlikely]] {
+                         entries = nullptr;
+                         return add_unknown(head);
+                       }
+                       const View view = view_of(head, bytes, *layout);
+                       if (entries == nullptr) [[unlikely]]
+                         entries = &add_part(Type::kIncremental);
+                       if (EntryReader::add(view, *entries)) [[likely]]
+                         return;
+                       entries = nullptr;
+                       add_without_entry(view);
+                     });
     if (!message_.parts.empty()) [[unlikely]]
       message_.type = Type::kParts;
     return message_;
