@@ -213,8 +213,7 @@ class Clerk:
             ledger.save_facts()
             return
         # The other firm may have acted first, and then our request's own answer is still to come.
-        if follower is not None and word.state == _AIMS[follower.kind]:
-            self._save_reply(follower, word._replace(state="accepted"), ())
+        is_granted = follower is not None and word.state == _AIMS[follower.kind]
         if follower is not None:
             row = known or row
         if word.state == "declined":
@@ -226,6 +225,9 @@ class Clerk:
             about = listed and listed.symbol, word.security_id, word.segment
             row = Row(name, word.kind, *about, None, word.state, {}, word.client_id or 0)
         self._save_reply(row, word, keys)
+        # The follower goes last: it awaits an answer, so a crash between leaves it unknown.
+        if follower is not None and is_granted:
+            self._save_reply(follower, word._replace(state="accepted", reason=None), ())
 
     def _follower_of(self, row: Row | None, word: Reply) -> Row | None:
         if row is None:

@@ -26,6 +26,7 @@ VERSION = 1
 _NAME = "feedhandler order journal"
 _SUM = 9  # eight hex digits and a tab
 _HEX = frozenset(b"0123456789abcdef")
+_HOLE = bytes(512)  # what a power cut leaves of a sector that was not written
 
 
 class Storage(Protocol):
@@ -130,7 +131,7 @@ class Journal:
         offset = 0
         with self._storage.open() as file:
             for number, line in enumerate(file, 1):
-                if b"%08x" % crc32(line[_SUM:]) != line[: _SUM - 1]:
+                if b"%08x\t" % crc32(line[_SUM:]) != line[:_SUM]:
                     self._drop_if_torn(number, offset, line + file.read())
                     break
                 if offset:
@@ -191,7 +192,9 @@ class Journal:
     def _drop_if_torn(self, number: int, offset: int, rest: bytes) -> None:
         """A write that was cut off leaves part of one line. Any whole line is more than that."""
         lines = rest.split(b"\n")
-        is_whole = any(_begins_as_a_line(line) and b"\0" not in line for line in lines[:-1])
+        is_whole = _has_a_damaged_sum(rest) or any(
+            _begins_as_a_line(line) and _HOLE not in line for line in lines[:-1]
+        )
         has_sound = any(_is_sound(line + b"\n") for line in lines[1:-1]) or _is_sound(
             lines[-1][:-1] + b"\n"  # only its line end is damaged
         )
@@ -226,6 +229,12 @@ class Journal:
 
 def _begins_as_a_line(line: bytes) -> bool:
     return line[_SUM - 1 : _SUM] == b"\t" and _HEX.issuperset(line[: _SUM - 1])
+
+
+def _has_a_damaged_sum(line: bytes) -> bool:
+    """The text is whole, since most of the checksum fits it."""
+    right = b"%08x\t" % crc32(line[_SUM:])
+    return line.endswith(b"\n") and sum(map(int.__eq__, right, line)) >= _SUM - 2
 
 
 def _is_sound(line: bytes) -> bool:

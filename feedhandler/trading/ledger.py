@@ -13,16 +13,18 @@ After its checksum, a journal line has these fields, between tabs:
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from feedhandler.trading import shapes
 from feedhandler.trading.journal import Journal
-from feedhandler.trading.model import ENDED, Flight, OrderState, Position, Row, Trade
+from feedhandler.trading.model import ENDED, OrderState, Position, Row, Trade
 from feedhandler.trading.requests import Listed
 from feedhandler.trading.steps import at_stake
 
 _encode = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
+_Read = TypeVar("_Read")
 _MISSHAPEN = (ValueError, TypeError, KeyError, IndexError, RecursionError)
 
 
@@ -74,7 +76,7 @@ class Ledger:
 
     def trades(self) -> Iterator[Trade]:
         for offset in self._trades:
-            yield Trade(*self._field_at(offset, -2))
+            yield self._field_at(offset, -2, shapes.trade_from)
 
     def positions(self, all_unknown: bool = False) -> list[Position]:
         """Those that are not zero, or not known. ``all_unknown`` is for any with an open order."""
@@ -162,7 +164,7 @@ class Ledger:
             for offset, line in self._journal.scan():
                 _, mark, numbers, row_id, keys, holding, trade, body = line.decode().split("\t")
                 if mark == "S":
-                    self.numbers.facts = dict(json.loads(body))
+                    self.numbers.facts = shapes.facts_from(json.loads(body))
                     continue
                 rows[row_id] = offset
                 marks[row_id] = mark
@@ -173,7 +175,7 @@ class Ledger:
                 if trade:
                     self._trades.append(offset)
             own = self.numbers
-            own.next_out, own.next_in, own.client_id = map(int, numbers.split())
+            own.next_out, own.next_in, own.client_id = shapes.numbers_from(numbers)
             for offset, holding in holdings.values():  # noqa: B007
                 *counts, symbol = holding.split(" ", 6)
                 security_id, size, buying, selling, unknown, segment = map(int, counts)
@@ -184,16 +186,11 @@ class Ledger:
         self._open = {row_id for row_id, mark in marks.items() if mark != "E"}
         return [row_id for row_id, mark in marks.items() if mark == "P"]
 
-    def _field_at(self, offset: int, index: int) -> Any:
+    def _field_at(self, offset: int, index: int, read: Callable[[Any], _Read]) -> _Read:
         try:
-            return json.loads(self._journal.line_at(offset).split(b"\t")[index])
+            return read(json.loads(self._journal.line_at(offset).split(b"\t")[index]))
         except _MISSHAPEN:
             raise self._journal.damaged(offset) from None
 
     def _row_at(self, offset: int) -> Row:
-        try:
-            row = Row(*self._field_at(offset, -1))
-            flights = tuple(Flight(*each) for each in row.flights)
-            return row._replace(flights=flights, sides=tuple(map(tuple, row.sides)))  # type: ignore[arg-type]
-        except _MISSHAPEN:
-            raise self._journal.damaged(offset) from None
+        return self._field_at(offset, -1, shapes.row_from)

@@ -169,3 +169,29 @@ class Rig:
         """The values of each message of this name that the desk has sent."""
         decoded = (ENTRYPOINT.decode(frame) for _, frame in self.frames)
         return [values for layout, values in decoded if layout.name == name]
+
+    def buy(self, id, size=100, price="10.00", **given):
+        self.ask("new", id, side="buy", size=size, price=price, **given)
+        return self
+
+    def state(self, id):
+        return self.desk.row(id).state
+
+    def theirs(self, id):
+        """The exchange's own record of the order."""
+        return self.exchange.order(self.desk.row(id).client_id)
+
+    def refusals(self):
+        return [report.reason for report in self.reports if report.event == "refused"]
+
+    def feed(self, name, **values):
+        """The desk hears a message that the test has made up, with zeros for what it leaves out."""
+        layout = ENTRYPOINT.layout(name, self.session.version)
+        zeros = {each.name: 0 for each in layout.block.fields if each.null is None}
+        self.desk.received(self.now, layout.encode(zeros | values))
+        self.carry_out()
+
+
+def ready(**settings):
+    """A rig that has logged on."""
+    return Rig(**settings).start().run()

@@ -10,6 +10,7 @@ A version is negotiated once a day. After that every connection, and every resta
 import json
 import logging
 from enum import Enum, auto
+from functools import cache
 from importlib.metadata import version as package_version
 from struct import Struct
 from typing import Any
@@ -36,6 +37,7 @@ _BUSY_PAUSE = SECOND // 4
 _SILENT_INTERVALS = 3
 _MOST_TURNS = 6  # between Negotiate and Establish, each of which sends us to the other
 _MOST_FRUITLESS = 5  # tries at one gap
+_LAST_NUMBER = 2**32 - 1
 _BUSINESS_HEADER = Struct("<II")
 
 _CANCELS = {
@@ -196,7 +198,7 @@ class Fixp:
             enteringFirm=self._session.firm,
             credentials=self._credentials,
             clientAppName=b"feedhandler",
-            clientAppVersion=package_version("b3-feedhandler").encode(),
+            clientAppVersion=_release(),
         )
 
     def _establish(self, now: int) -> None:
@@ -359,6 +361,8 @@ class Fixp:
     def _settle(self, last: int) -> None:
         """The gateway has had nothing after ``last``, whether or not it goes on to say so."""
         numbers = self._numbers
+        if last >= _LAST_NUMBER - 1:
+            raise DataError(f"its last number from us is {last}, so no number is left.")
         if last >= numbers.next_out:
             logger.warning(
                 "The gateway has had %d messages that the journal lacks. Their orders are named "
@@ -397,7 +401,8 @@ class Fixp:
         inflow = self._inflow
         if self.state is not State.READY and self.state is not State.RECOVERING:
             return
-        if inflow.has_gap and self._fruitless >= (self._numbers.next_in, _MOST_FRUITLESS):
+        number, tries = self._fruitless
+        if inflow.has_gap and number == self._numbers.next_in and tries >= _MOST_FRUITLESS:
             inflow.give_up("the gateway can't send some reports again")
             self._fruitless = (0, 0)
         if inflow.page is not None:
@@ -442,6 +447,11 @@ class Fixp:
         if code not in _ASK_AGAIN and self._inflow.has_gap:
             logger.warning("The gateway will not send the missed reports again: %s.", code)
             self._inflow.give_up(f"the gateway will not send some reports again ({code})")
+
+
+@cache
+def _release() -> bytes:
+    return package_version("b3-feedhandler").encode()
 
 
 def _credentials(session: Session, password: str) -> bytes:

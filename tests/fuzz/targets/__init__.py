@@ -8,7 +8,17 @@ mutate(...)   a changed input, made so that it often gets past the first checks
 
 from importlib import import_module
 
-NAMES = ("frames", "fast", "captures", "fix", "segment", "engine", "binary")
+NAMES = (
+    "frames",
+    "fast",
+    "captures",
+    "fix",
+    "segment",
+    "engine",
+    "binary",
+    "entrypoint",
+    "journal",
+)
 
 
 def load(name):
