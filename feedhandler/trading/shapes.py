@@ -1,6 +1,6 @@
 """Rows and trades from the journal's JSON. A right checksum doesn't show that we wrote the line."""
 
-import re
+from decimal import Decimal, InvalidOperation
 from itertools import starmap
 from types import NoneType
 from typing import Any
@@ -14,7 +14,6 @@ _ROW = (*_NAMING, _STR, _DICT, _INT, _LIST, _INT, _INT, _ANY_INT, _ANY_INT, _ANY
 _FLIGHT = (_STR, _INT, _INT, (dict, NoneType), _INT)
 _TRADE = (_STR, _ANY_STR, _INT, _STR, _INT, _STR, _INT, _INT, _BOOL, _ANY_INT, _BOOL, _BOOL)
 _STATES = frozenset(OrderState)
-_is_price = re.compile(r"-?[0-9]+(\.[0-9]*)?").fullmatch
 
 
 def row_from(fields: Any) -> Row:
@@ -52,6 +51,13 @@ def numbers_from(text: str) -> tuple[int, int, int]:
 
 def _check_terms(terms: dict[str, Any]) -> None:
     _require(type(terms["size"]) is int and _is_price(terms.get("price", "0")))
+
+
+def _is_price(text: Any) -> bool:
+    try:
+        return isinstance(text, str) and Decimal(text).is_finite()
+    except InvalidOperation:
+        return False
 
 
 def _typed(fields: Any, kinds: tuple[tuple[type, ...], ...]) -> Any:

@@ -1,6 +1,7 @@
 """The FIXP session: logging on, keeping alive, recovering and leaving."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -85,7 +86,7 @@ def test_a_wrong_password_is_tried_once_and_shown_nowhere(monkeypatch, caplog):
 def test_heartbeats_come_within_the_interval_and_neither_they_nor_a_restart_take_a_number():
     rig = ready(keep_alive=2).buy("a").run(30)
     times = [time for time, _ in rig.frames]
-    assert max(b - a for a, b in zip(times, times[1:], strict=False)) < 2 * SECOND
+    assert max(b - a for a, b in pairwise(times)) < 2 * SECOND
     assert {each["nextSeqNo"] for each in rig.sent("Sequence")} == {2}
     rig.start().run().buy("b").run()
     assert [each.seq for each in rig.gateway.received] == [1, 2]
@@ -302,3 +303,13 @@ def test_numbers_that_have_run_out_are_a_bad_frame(last, caplog):
     rig.feed("EstablishAck", keepAliveInterval=10_000, nextSeqNo=1, lastIncomingSeqNo=last)
     assert "no number is left" in caplog.text
     assert rig.run(30).buy("a").run().state("a") == "working"
+
+
+def test_a_version_that_nothing_is_higher_than_is_proposed_as_it_is():
+    rig = Rig().start()
+    rig.desk.tick(rig.now)
+    rig.carry_out()
+    code = ENTRYPOINT.codes("NegotiationRejectCode")["ALREADY_NEGOTIATED"]
+    rig.feed("NegotiateReject", negotiationRejectCode=code, currentSessionVerID=2**64 - 1)
+    assert rig.run(5).desk.conversation.ready
+    assert rig.sent("Negotiate")[-1]["sessionVerID"] == 2**64 - 1

@@ -37,7 +37,7 @@ _BUSY_PAUSE = SECOND // 4
 _SILENT_INTERVALS = 3
 _MOST_TURNS = 6  # between Negotiate and Establish, each of which sends us to the other
 _MOST_FRUITLESS = 5  # tries at one gap
-_LAST_NUMBER = 2**32 - 1
+_LAST_NUMBER, _LAST_VERSION = 2**32 - 1, 2**64 - 1
 _BUSINESS_HEADER = Struct("<II")
 
 _CANCELS = {
@@ -187,7 +187,7 @@ class Fixp:
     def _negotiate(self, now: int) -> None:
         facts = self._numbers.facts
         highest = max(facts.get("proposed") or 0, facts.get("version") or 0)
-        self._ledger.save_facts(proposed=max(now // _MILLISECOND, highest + 1))
+        self._ledger.save_facts(proposed=max(now // _MILLISECOND, min(highest + 1, _LAST_VERSION)))
         self._must_negotiate = False
         self.state, self._due = State.NEGOTIATING, now + _ANSWER_WAIT
         self._say(
