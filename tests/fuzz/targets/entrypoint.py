@@ -105,13 +105,13 @@ class _Recorder(Rig):
 
     def __init__(self, faults, version):
         super().__init__(faults, version=version, account=15)
-        self._heard_at = self.now
+        self._noted_at = self.now
         self.steps = []
 
     def talk(self):
         self.start().run()
         for index in range(len(_REQUESTS)):
-            self.steps.append((REQUEST, 0, bytes([index])))
+            self._note(REQUEST, bytes([index]))
             _ask(self, index)
             self.run()
             for order in self.exchange.working()[:1]:
@@ -120,13 +120,16 @@ class _Recorder(Rig):
                     self.exchange.bust(fill)
             if index == 3:
                 self.exchange.offer_forward(self.session.session_id, 7, 100, 10**9)
-                self.steps.append((RESTART, 0, b""))
+                self._note(RESTART, b"")
                 self.start().run(0.1)
             self.run()
         return steps.join(self.steps)
 
     def hear(self):
         for frame in self.link._ready if self.link else ():
-            self.steps.append((BYTES, 10**8 if self.now > self._heard_at else 0, frame))
-            self._heard_at = self.now
+            self._note(BYTES, frame)
         return super().hear()
+
+    def _note(self, kind, payload):
+        self.steps.append((kind, self.now - self._noted_at, payload))
+        self._noted_at = self.now
