@@ -142,7 +142,8 @@ class Clerk:
         filled = word.filled or 0
         if trade is not None:  # only what is traded today counts towards the day's position
             filled = max(filled + (trade.size if trade.bust else -trade.size), 0)
-        state = OrderState.UNKNOWN if word.state is None or (trade and trade.leg) else "pending"
+        is_unsure = word.state is None or (trade and trade.leg) or steps.may_hide_fills(word)
+        state = OrderState.UNKNOWN if is_unsure else "pending"
         return Row(
             self._free_id(str(word.order_id)),
             "order",

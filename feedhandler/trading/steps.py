@@ -55,6 +55,8 @@ def executed(row: Row, word: Execution) -> Row:
         left = 0
     elif any(each.terms and not each.number for each in flights):
         state = _UNKNOWN  # whether that modification was made
+    elif row.state == _UNKNOWN and row.reason != UNANSWERED and may_hide_fills(word):
+        state = _UNKNOWN
     return Row(
         *row[:4],
         row.segment or word.segment,
@@ -69,6 +71,11 @@ def executed(row: Row, word: Execution) -> Row:
         word.public_id or row.public_id,
         word.reason or (row.reason if state == row.state else None),
     )
+
+
+def may_hide_fills(word: Execution) -> bool:
+    """An iceberg's next slice is reported as a new order is, with no word of what is filled."""
+    return word.filled is None and bool(word.terms.get("visible_size"))
 
 
 def _last_terms(terms: Terms, flights: tuple[Flight, ...]) -> Terms:

@@ -173,3 +173,13 @@ def test_b3s_real_negotiate_reject_leads_to_an_establish_with_its_version(shared
     rig.desk.received(rig.now, bytes.fromhex("".join((folder / n).read_text() for n in names)))
     rig.carry_out()
     assert rig.run(1).sent("Establish")[0]["sessionVerID"] == 1714474128039
+
+
+def test_an_icebergs_next_slice_does_not_make_up_for_a_lost_fill():
+    rig = ready().buy("a", 300, visible_size=100).run()
+    rig.gateway.arm("lose_report")
+    rig.gateway.arm("retransmit_refused")
+    rig.exchange.fill(rig.theirs("a"), 100)
+    assert rig.run().state("a") == "unknown"
+    rig.exchange.fill(rig.theirs("a"), 100)
+    assert summary(rig.run(), "a") == ("working", 300, 200, 100)
