@@ -26,6 +26,7 @@ Protocol: TypeAlias = Callable[[Session, Ledger, Listener], tuple[Codec, Convers
 
 _CHANGES = ("modify", "cancel")
 _CALMS = ("cancel", "mass_cancel", "cancel_forward", "cancel_exercise")
+_TRADES = ("new", "modify", "cross")
 _KINDS = {"new": "order"}
 
 
@@ -143,7 +144,7 @@ class Desk:
 
     def cancel_all(self, now: int, line: int | None = None) -> list[str]:
         """Drops the orders that wait, and gives the ids of the requests that cancel the rest."""
-        self._drop_queue("all orders were cancelled before it was sent", keep=_CALMS)
+        self._drop_queue("all orders were cancelled before it was sent", _TRADES)
         segments = {
             self.ledger.listed[security_id].segment
             for security_id, holding in self.ledger.holdings.items()
@@ -351,15 +352,15 @@ class Desk:
         if not self._queued[request.id]:
             del self._queued[request.id]
 
-    def _drop_queue(self, reason: str, keep: tuple[str, ...] = ()) -> None:
+    def _drop_queue(self, reason: str, only: tuple[str, ...] = ()) -> None:
         waiting, self._queue = self._queue, deque()
         for request in waiting:
             is_of_dropped = request.id in self._unsent and self._unsent[request.id].state in ENDED
-            if request.do in keep and not is_of_dropped:
+            if only and request.do not in only and not is_of_dropped:
                 self._queue.append(request)
             else:
                 self._leave_queue(request)
-                self._refuse(request, reason, OrderState.CANCELLED if keep else OrderState.REJECTED)
+                self._refuse(request, reason, OrderState.CANCELLED if only else OrderState.REJECTED)
 
     def _refuse(self, request: Request, reason: str, state: OrderState) -> None:
         if request.do not in _CHANGES:

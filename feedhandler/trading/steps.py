@@ -48,6 +48,8 @@ def executed(row: Row, word: Execution) -> Row:
         terms = {name: value for name, value in (terms | word.terms).items() if value is not None}
     filled = row.filled if word.filled is None else word.filled
     left = terms["size"] - filled if word.left is None else word.left
+    if word.kind == "new" and word.left is None and row.order_id is not None:
+        left = row.left  # an iceberg's next slice gives back nothing that a bust has taken
     state = word.state or row.state
     if state == _WORKING and left <= 0:
         state = row.state if row.state in ENDED else OrderState.FILLED

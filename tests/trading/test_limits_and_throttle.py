@@ -74,3 +74,10 @@ def test_cancel_all_drops_what_waits_and_cancels_the_rest():
     rig.desk.cancel_all(rig.now)
     assert {rig.run(3).state(each) for each in "abc"} == {"cancelled"}
     assert (len(rig.exchange.orders), rig.exchange.working()) == (2, [])
+
+
+def test_cancel_all_leaves_a_waiting_request_that_is_no_order():
+    rig = Rig(account=15).start()
+    rig.ask("exercise", "e", size=100, security_id=7, segment=80)
+    rig.desk.cancel_all(rig.now)
+    assert rig.run().state("e") == "accepted"

@@ -183,3 +183,10 @@ def test_an_icebergs_next_slice_does_not_make_up_for_a_lost_fill():
     assert rig.run().state("a") == "unknown"
     rig.exchange.fill(rig.theirs("a"), 100)
     assert summary(rig.run(), "a") == ("working", 300, 200, 100)
+
+
+def test_an_icebergs_next_slice_gives_back_nothing_that_was_busted():
+    rig = ready().buy("a", 400, visible_size=100).run()
+    rig.exchange.bust(rig.exchange.fill(rig.theirs("a"), 100))
+    rig.exchange.fill(rig.theirs("a"), 100)
+    assert summary(rig.run(), "a") == ("working", 400, 100, 200)
