@@ -8,6 +8,7 @@ from books.units import SECOND
 from feedhandler.trading import steps
 from feedhandler.trading.ledger import Ledger
 from feedhandler.trading.model import (
+    ENDED,
     Execution,
     Flight,
     OrderState,
@@ -94,10 +95,16 @@ class Clerk:
 
     def _executed(self, word: Execution) -> None:
         ledger, key = self._ledger, f"{word.security_id}:{word.order_id}"
-        before = ledger.by_key(key)
+        before, asked = ledger.by_key(key), self._asked_for(word)
+        # A gateway that has begun again may give a new order an OrderID that it has used.
+        if asked is not None and asked.order_id is None and asked.flights:
+            before = None
         keys = () if before else (key,)
-        before = before or self._asked_for(word)
+        before = before or asked
         row = before or self._adopted(word)
+        if "carried" in row.terms and word.filled is not None:
+            terms = {name: value for name, value in row.terms.items() if name != "carried"}
+            row = row._replace(terms=terms, filled=_filled_before(word))
         after = steps.executed(row, word)
         trade, bought = word.trade, 0
         if trade is not None:
@@ -111,9 +118,8 @@ class Clerk:
         elif not word.of_spread and "spread" not in row.terms:
             bought = after.filled - row.filled
         else:
-            after = after._replace(
-                terms=after.terms | {"spread": True}
-            )  # its legs are the position
+            # Its legs are the position.
+            after = after._replace(terms=after.terms | {"spread": True})
         ledger.save(before, after, keys, trade, bought if word.side == "buy" else -bought)
         if row.flights:
             self._land(row, after)
@@ -139,9 +145,9 @@ class Clerk:
     def _adopted(self, word: Execution) -> Row:
         """An order of an earlier day, or one that a forward or an exercise has made."""
         trade, listed = word.trade, self._ledger.listed.get(word.security_id)
-        filled = word.filled or 0
-        if trade is not None:  # only what is traded today counts towards the day's position
-            filled = max(filled + (trade.size if trade.bust else -trade.size), 0)
+        terms = {"size": word.terms.get("size", 0)}
+        if word.filled is None:
+            terms["carried"] = True  # a later report will show what was filled before today
         is_unsure = word.state is None or (trade and trade.leg) or steps.may_hide_fills(word)
         state = OrderState.UNKNOWN if is_unsure else "pending"
         return Row(
@@ -152,9 +158,9 @@ class Clerk:
             word.segment or (listed and listed.segment),
             word.side,
             state,
-            {"size": word.terms.get("size", 0)},
+            terms,
             word.client_id or 0,
-            filled=filled,
+            filled=_filled_before(word),
         )
 
     def _free_id(self, name: str) -> str:
@@ -164,7 +170,7 @@ class Clerk:
 
     def _land(self, before: Row, after: Row) -> None:
         for flight in before.flights:
-            if flight not in after.flights:
+            if all(each.client_id != flight.client_id for each in after.flights):
                 self._stop_waiting(flight)
 
     def _stop_waiting(self, flight: Flight) -> Awaited | None:
@@ -189,7 +195,10 @@ class Clerk:
             if after.state != row.state:
                 self._tell(report_of(after))
             return True
-        if row is None or row.kind != "cross":  # whose second side says the same as its first
+        if row is not None and row.is_order and row.state not in ENDED:
+            if row.kind == "cross" or word.client_id == row.client_id:
+                self._doubt(row, f"it was accepted, and then rejected: {word.reason}")
+        elif row is None or row.kind != "cross":  # whose second side says the same as its first
             logger.warning("The gateway has rejected a request that we don't know: %s", word.reason)
         return False
 
@@ -244,3 +253,9 @@ class Clerk:
         self._ledger.save(row, after, keys)
         self._land(row, after)
         self._tell(report_of(after))
+
+
+def _filled_before(word: Execution) -> int:
+    """Only what is traded today counts towards the day's position."""
+    filled, trade = word.filled or 0, word.trade
+    return filled if trade is None else max(filled + (trade.size if trade.bust else -trade.size), 0)

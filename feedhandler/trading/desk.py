@@ -7,6 +7,7 @@ sent in one step. It is never sent a second time, so whatever isn't in the journ
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
+from itertools import islice
 from typing import Any, TypeAlias
 
 from books.units import to_datetime, to_nanoseconds
@@ -27,6 +28,8 @@ Protocol: TypeAlias = Callable[[Session, Ledger, Listener], tuple[Codec, Convers
 _CHANGES = ("modify", "cancel")
 _CALMS = ("cancel", "mass_cancel", "cancel_forward", "cancel_exercise")
 _TRADES = ("new", "modify", "cross")
+_MOST_PASSED = 1000
+_MADE_UP = "auto-"
 _KINDS = {"new": "order"}
 
 
@@ -52,7 +55,7 @@ class Desk:
         self._tell = tell
         self._clerk = Clerk(ledger, tell)
         self._codec, self.conversation = protocol(session, ledger, self)
-        self._throttle = Throttle(session.throttle, min(last_active, now))
+        self.throttle = Throttle(session.throttle, min(last_active, now))
         self._queue: deque[Request] = deque()
         self._unsent: dict[str, Row] = {}  # not in the journal: in the queue, or dropped from it
         self._queued: Counter[str] = Counter()
@@ -74,8 +77,8 @@ class Desk:
     def deadline(self) -> int | None:
         due = [self.conversation.deadline]
         if self.conversation.ready:
-            if self._queue and not self._must_wait(self._queue[0]):
-                due.append(self._throttle.free_at)
+            if self._queue and self._next_place() is not None:
+                due.append(self.throttle.free_at)
             for oldest in self._clerk.awaited.values():
                 due.append(max(oldest.since, self._ready_since) + ANSWER_WAIT)
                 break
@@ -103,7 +106,7 @@ class Desk:
 
     def new_id(self, now: int) -> str:
         """One that no run of a program will make again."""
-        return f"auto-{self._client_id(now, 1)}"
+        return f"{_MADE_UP}{self._client_id(now, 1)}"
 
     def listed(self, given: Mapping[str, Any]) -> Listed | None:
         """The instrument, if these values or the day's earlier orders say all of it."""
@@ -185,9 +188,12 @@ class Desk:
 
     def flush(self, now: int, most: int = 32) -> None:
         """Sends what waits, but only a little at a time, since ``now`` grows old."""
-        while most and self._queue and self._can_send(now) and not self._must_wait(self._queue[0]):
+        while most and self._queue and self._can_send(now):
+            if (place := self._next_place()) is None:
+                break
             most -= 1
-            request = self._queue.popleft()
+            request = self._queue[place]
+            del self._queue[place]
             self._leave_queue(request)
             try:
                 self._send(request, now)
@@ -225,14 +231,36 @@ class Desk:
         self.fail(SessionError(f"Session {self._session.name}: {reason}"))
 
     def _can_send(self, now: int) -> bool:
-        return self.conversation.ready and now >= self._throttle.free_at
+        return self.conversation.ready and now >= self.throttle.free_at
+
+    def _next_place(self) -> int | None:
+        """Requests go in order, but a cancellation passes one that waits for an answer."""
+        if not self._must_wait(self._queue[0]):
+            return 0
+        for place, request in enumerate(islice(self._queue, _MOST_PASSED)):
+            is_free = self._queued[request.id] == 1 and not self._must_wait(request)
+            if is_free and request.do in ("cancel", "mass_cancel"):
+                # A mass cancel must not pass an order that it is meant for.
+                earlier = (each.do for each in islice(self._queue, place))
+                if request.do == "cancel" or "new" not in earlier:
+                    return place
+        return None
 
     def _must_wait(self, request: Request) -> bool:
-        """With no OrderID yet, it would have to guess whether a modification gets accepted."""
+        """Whether it would have to guess how an earlier request is answered."""
         if request.do in REFERS_TO:
             return bool(self._awaits(self.ledger.get(request.terms["of"])))
         row = self.ledger.get(request.id) if request.do in _CHANGES else None
-        return row is not None and row.order_id is None and "modify" in self._awaits(row)
+        if row is None or "modify" not in self._awaits(row):
+            return False
+        if row.order_id is None:
+            return True  # which ClOrdID names the order depends on it
+        # A modification sends every term, and must not carry one that is then refused.
+        asked = [each.terms for each in row.flights if each.terms and each.number]
+        own = terms.changed(row.terms, request.terms)
+        return request.do == "modify" and any(
+            terms.changed(each, request.terms) != own for each in asked
+        )
 
     @staticmethod
     def _awaits(row: Row | None) -> list[str]:
@@ -258,7 +286,7 @@ class Desk:
             self.fail(error)
             raise Refused(str(error)) from None
         self._clerk.awaited[number] = Awaited(row.id, now, request.line)
-        self._throttle.count(now)
+        self.throttle.count(now)
         self.conversation.send(now, message)
         if before is None:
             self._tell(report_of(row))
@@ -281,6 +309,11 @@ class Desk:
             about = self._changeable(request.id, early)
             request, row = self._change(request, about, Flight(do, number, client_id), early)
             return row, self._codec.encode(request, about, number, client_id, now), keys
+        if self.ledger.may_have_sent(request.id) and not request.id.startswith(_MADE_UP):
+            raise Refused(
+                f"the journal has lost lines, and {request.id!r} may have been sent in one. Check "
+                "the day's orders. Then use another id or none, or move the journal away."
+            )
         referred = self._referred(request, early) if do in REFERS_TO else None
         listed = request.listed or Listed(None, 0, request.terms.get("segment"))
         if referred is not None and request.listed is None:
@@ -322,7 +355,7 @@ class Desk:
         self, request: Request, row: Row, flight: Flight, early: bool
     ) -> tuple[Request, Row]:
         if request.do == "modify":
-            latest = steps.latest_terms(row)
+            latest = steps.latest_terms(row) if early else row.terms
             if early and self._queued[row.id]:
                 for waiting in self._queue:
                     if waiting.id == row.id and waiting.do == "modify":

@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 VERSION = 1
 _NAME = "feedhandler order journal"
+_TABS = 7  # in a line
 _SUM = 9  # eight hex digits and a tab
 _HEX = frozenset(b"0123456789abcdef")
 _HOLE = bytes(512)  # what a power cut leaves of a sector that was not written
@@ -123,6 +124,7 @@ class Journal:
         self.name = storage.name
         self._storage = storage
         self._owner = owner
+        self.torn = b""  # the part of a last line that has been dropped
         self._size = 0
         self._failure: SessionError | None = None
 
@@ -199,11 +201,18 @@ class Journal:
             lines[-1][:-1] + b"\n"  # only its line end is damaged
         )
         is_ours = offset or _begins_as_a_line(rest[:_SUM].ljust(_SUM - 1, b"0") + b"\t")
-        if is_whole or has_sound or len(lines) > 3 or not (is_ours or not any(rest)):
+        if (
+            is_whole
+            or has_sound
+            or len(lines) > 3
+            or rest.count(b"\t") > _TABS
+            or not (is_ours or not any(rest))
+        ):
             raise self.damaged(offset, number)
         logger.warning(
             "%s, line %d: the last line was cut short, and is dropped.", self.name, number
         )
+        self.torn = rest
         try:
             self._storage.truncate(offset)
         except OSError as error:

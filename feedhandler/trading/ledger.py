@@ -90,6 +90,22 @@ class Ledger:
                 found.append(Position(symbol, security_id, holding.size, unknown))
         return found
 
+    def lacks_sent(self, count: int) -> None:
+        """The gateway has had so many requests of this journal's that it has no line for."""
+        fields = self._journal.torn.split(b"\t")
+        is_known = count == 1 and len(fields) > 4 and b"\0" not in self._journal.torn
+        facts = self.numbers.facts
+        if is_known and facts.get("sent_ids") != "any":
+            facts["sent_ids"] = [*facts.get("sent_ids", ()), fields[3].decode(errors="replace")]
+        else:
+            facts["sent_ids"] = "any"
+        self._journal.torn = b""
+
+    def may_have_sent(self, row_id: str) -> bool:
+        """For an id that the journal doesn't hold."""
+        ids = self.numbers.facts.get("sent_ids")
+        return bool(ids) and (not isinstance(ids, list) or row_id in ids)
+
     def save_facts(self, **facts: Any) -> None:
         """Also saves the numbers."""
         self.numbers.facts |= facts

@@ -97,6 +97,8 @@ class Link:
     def _write(self, data: bytes, heartbeat: bytes) -> None:
         if self._sender is not None:
             self._unsent = self._sender.send(data, heartbeat)
+            if self._desk.throttle.unwritten:
+                self._desk.throttle.written(self._clock())
             if self._unsent and data:
                 self.wake()
 

@@ -40,6 +40,7 @@ def facts_from(fields: Any) -> dict[str, Any]:
     facts = dict(fields)
     for name in ("version", "proposed"):
         _require(type(facts.get(name)) in _ANY_INT and 0 <= (facts.get(name) or 0) < 2**64)
+    _require(type(facts.get("sent_ids", "any")) is list or facts.get("sent_ids", "any") == "any")
     return facts
 
 

@@ -43,7 +43,7 @@ def executed(row: Row, word: Execution) -> Row:
     if word.trade is not None and word.trade.leg:
         return row._replace(flights=flights)
     if row.kind == "cross":
-        return _crossed(row._replace(flights=flights), word)
+        return _crossed(row, word)
     if word.terms:
         terms = {name: value for name, value in (terms | word.terms).items() if value is not None}
     filled = row.filled if word.filled is None else word.filled
@@ -115,14 +115,22 @@ def _crossed(row: Row, word: Execution) -> Row:
     if row.state == _UNKNOWN and (left or word.state is None):
         state = _UNKNOWN  # the other side's reports may be the ones that were lost
     reason = word.reason or (row.reason if state == _UNKNOWN or row.state != _UNKNOWN else None)
-    return row._replace(state=state, filled=filled, left=left, sides=tuple(sides), reason=reason)
+    # The flight's terms hold the side that has been answered, until the other is.
+    heard = {"size": row.terms["size"], "side": word.side}
+    flights = tuple(
+        each._replace(terms=heard) for each in row.flights if each.terms in (None, heard)
+    )
+    return row._replace(
+        state=state, flights=flights, filled=filled, left=left, sides=tuple(sides), reason=reason
+    )
 
 
 def turned_down(row: Row, flight: Flight, reason: str) -> Row:
     """The request has had no effect, and never will."""
     row = row._replace(flights=tuple(each for each in row.flights if each is not flight))
     if flight.do not in _CHANGES:
-        return row._replace(state=OrderState.REJECTED, left=0, reason=reason)
+        sides = tuple((filled, 0) for filled, _ in row.sides)
+        return row._replace(state=OrderState.REJECTED, left=0, reason=reason, sides=sides)
     is_cleared = row.reason == UNANSWERED and all(each.number for each in row.flights)
     if row.state == _UNKNOWN and is_cleared:
         return row._replace(state=_WORKING, reason=None)

@@ -117,6 +117,7 @@ class Rig:
     def write(self, frame):
         self.frames.append((self.now, frame))
         self.on_the_way += frame
+        self.desk.throttle.written(self.now)
 
     def hang_up(self):
         """What is on its way, in either direction, is lost."""

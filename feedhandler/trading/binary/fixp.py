@@ -180,6 +180,10 @@ class Fixp:
         facts = self._numbers.facts
         return int(facts.get("proposed") or facts.get("version") or 0)
 
+    @property
+    def _has_heard_nothing(self) -> bool:
+        return self._numbers.next_in == 1 or bool(self._numbers.facts.get("proposed"))
+
     def _say(self, now: int, name: str, **values: Any) -> None:
         layout = ENTRYPOINT.layout(name, self._session.version)
         self.send(now, layout.encode({"sessionID": self._session.session_id, **values}))
@@ -331,8 +335,7 @@ class Fixp:
         elif code in _VERSION_UNKNOWN:
             self._must_negotiate = True
             self._turn_round(now, "the gateway does not know our session's version")
-        elif code == "INVALID_NEXTSEQNO":
-            self._confirm_version()
+        elif code == "INVALID_NEXTSEQNO" and (last or self._has_heard_nothing):
             self._settle(last or 0)
             # A gateway that won't skip numbers gets the next that it expects. What we sent under
             # those has just been journalled as not applied.
@@ -344,7 +347,6 @@ class Fixp:
 
     def _on_establishack(self, now: int, values: Values) -> None:
         self._expect("EstablishAck", State.ESTABLISHING)
-        self._confirm_version()
         numbers, theirs = self._numbers, max(values["nextSeqNo"], 1)
         self._settle(values["lastIncomingSeqNo"])
         if theirs < numbers.next_in:
@@ -363,7 +365,11 @@ class Fixp:
         numbers = self._numbers
         if last >= _LAST_NUMBER - 1:
             raise DataError(f"its last number from us is {last}, so no number is left.")
+        is_ours = not numbers.facts.get("proposed")
+        self._confirm_version()
         if last >= numbers.next_out:
+            if is_ours:
+                self._ledger.lacks_sent(last + 1 - numbers.next_out)
             logger.warning(
                 "The gateway has had %d messages that the journal lacks. Their orders are named "
                 "by OrderID.",

@@ -87,7 +87,7 @@ def _execution(layout: Layout, values: Values) -> Execution:
     return Execution(
         kind,
         _STATES.get(values["ordStatus"], "unknown"),
-        values["clOrdID"],
+        values["clOrdID"] or values.get("crossID"),
         int(values["orderID"]),
         values["secondaryOrderID"],
         security_id,

@@ -89,7 +89,7 @@ _SIMPLE_TERMS = frozenset(
     ]
 )
 _SIMPLE_TYPES, _SIMPLE_VALIDITIES = ("limit", "market"), ("day", "ioc", "fok")
-_NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread"))
+_NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread", "carried"))
 _CANCEL_ORDERS, _OF_THE_SESSION, _AT_CLIENTS_REQUEST = 3, 6, 202
 
 
