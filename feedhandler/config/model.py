@@ -116,25 +116,40 @@ class Session:
     max_order_size: int | None = None
     max_order_value: Decimal | None = None
     max_position: int | None = None
-    extras: tuple[tuple[str, str], ...] = ()
-    """The attributes that only the FIX protocols have, as they were written."""
+    role: str = "orders"
+    """Of a FIX session: orders, drop-copy or admin, or replay for another's ``replay``."""
+    sender_comp_id: str = ""
+    target_comp_id: str = ""
+    new_password_env: str | None = None
+    trader_password_env: str | None = None
+    replay: "Session | None" = None
+    """The session with B3's Message Replay gateway that serves this one."""
     place: str = ""
 
     def password(self) -> str:
         """The password from the environment. It is empty if the session names no variable."""
         return _password(self.password_env, self.place, "session") or ""
 
+    def new_password(self) -> str:
+        return _password(self.new_password_env, self.place, "session", "new-password-env") or ""
 
-def _password(name: str | None, place: str, owner: str) -> str | None:
+    def trader_password(self) -> str:
+        name = self.trader_password_env
+        return _password(name, self.place, "trader", "trader-password-env") or ""
+
+
+def _password(
+    name: str | None, place: str, owner: str, attribute: str = "password-env"
+) -> str | None:
     if name is None:
         return None
     password = os.environ.get(name)
     # The variable isn't named: a password written in its place would be shown.
-    variable = f"{place or owner}: the environment variable that password-env names"
+    variable = f"{place or owner}: the environment variable that {attribute} names"
     if not password:
         raise ConfigError(
             f"{variable} is not set, or is empty. Set it to the {owner}'s password, "
-            "or remove password-env."
+            f"or remove {attribute}."
         )
     if not password.isprintable():
         raise ConfigError(

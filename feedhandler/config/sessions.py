@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 
 from feedhandler.config import endpoints
@@ -28,10 +29,14 @@ _COMMON = (
     "max-order-value",
     "max-position",
 )
+_COMP_IDS = ("sender-comp-id", "target-comp-id")
+_REPLAY = tuple(f"replay-{name}" for name in ("host", "port", *_COMP_IDS, "password-env"))
+_ROLES = ("orders", "drop-copy", "admin")
+_FIX_KEEP_ALIVE = 30.0
 _OWN = {
     "binary": ("version", "session-id"),
-    "fix": ("role", "sender-comp-id", "target-comp-id"),
-    "fix-trader": ("sender-comp-id", "target-comp-id", "trader-password-env"),
+    "fix": ("role", *_COMP_IDS, "new-password-env", *_REPLAY),
+    "fix-trader": (*_COMP_IDS, "trader-password-env"),
 }
 _U32, _I64 = 2**32 - 1, 2**63 - 1
 _TRADER_LENGTH, _LOCATION_LENGTH = 5, 10
@@ -52,7 +57,7 @@ def parse_sessions(elements: Iterable[Element]) -> tuple[Session, ...]:
 
 
 def _session(element: Element) -> Session:
-    for secret in ("password", "trader-password", "access-key"):
+    for secret in ("password", "trader-password", "new-password", "replay-password", "access-key"):
         endpoints.refuse_password(element, secret)
     element.check_attribute_spelling(("protocol",))
     protocol = endpoints.required(element, "protocol", "binary, fix or fix-trader").lower()
@@ -63,9 +68,7 @@ def _session(element: Element) -> Session:
     if is_binary:
         for name in ("session-id", "firm"):
             endpoints.required(element, name, "the number that B3 gave you")
-    endpoints.variable(element, "trader-password-env", "B3_TRADER_PASSWORD")
-    extras = () if is_binary else _OWN[protocol]
-    return Session(
+    session = Session(
         name=endpoints.required(element, "name", "a name of your own"),
         protocol=protocol,
         version=_version(element),
@@ -77,15 +80,54 @@ def _session(element: Element) -> Session:
         location=_text(element, "location", _LOCATION_LENGTH if is_binary else None),
         account=_whole(element, "account", _U32),
         throttle=_whole(element, "throttle", _U32),
-        keep_alive=_seconds(element, "keep-alive", 1, Session.keep_alive),
+        keep_alive=_seconds(
+            element, "keep-alive", 1, Session.keep_alive if is_binary else _FIX_KEEP_ALIVE
+        ),
         cancel_on_disconnect=_cancel_on_disconnect(element),
         cancel_window=_seconds(element, "cancel-window", 0, Session.cancel_window),
         max_order_size=_whole(element, "max-order-size", _I64),
         max_order_value=_amount(element, "max-order-value"),
         max_position=_whole(element, "max-position", _I64),
-        extras=tuple((key, text) for key in extras if (text := endpoints.optional(element, key))),
         place=element.place,
     )
+    return session if is_binary else _with_fix(element, session)
+
+
+def _with_fix(element: Element, session: Session) -> Session:
+    role = (element.get("role") or Session.role).lower()
+    if role not in _ROLES:
+        raise element.error(f"role is {quote(role)}. Write orders, drop-copy or admin.")
+    if session.keep_alive % 1:
+        raise element.error("keep-alive must be whole seconds on FIX.")
+    needs = {"orders": ("firm", "trader", "location"), "admin": ("firm",)}.get(role, ())
+    for name in ("trader",) if session.protocol == "fix-trader" else needs:
+        endpoints.required(element, name, "the one that B3 knows you by")
+    sender, target = (endpoints.required(element, name, "B3's CompID") for name in _COMP_IDS)
+    session = replace(
+        session,
+        role=role,
+        sender_comp_id=sender,
+        target_comp_id=target,
+        new_password_env=endpoints.variable(element, "new-password-env", "B3_NEW_PASSWORD"),
+        trader_password_env=endpoints.variable(
+            element, "trader-password-env", "B3_TRADER_PASSWORD"
+        ),
+    )
+    if not any(map(element.get, _REPLAY)):
+        return session
+    replay = Session(
+        name=f"{session.name}-replay",
+        protocol=session.protocol,
+        role="replay",
+        addresses=((endpoints.host(element, "replay-"), endpoints.port(element, "replay-")),),
+        sender_comp_id=endpoints.required(element, "replay-sender-comp-id", "B3's CompID"),
+        target_comp_id=endpoints.optional(element, "replay-target-comp-id") or target,
+        password_env=endpoints.variable(element, "replay-password-env", "B3_REPLAY_PASSWORD"),
+        firm=session.firm,
+        keep_alive=session.keep_alive,
+        place=session.place,
+    )
+    return replace(session, replay=replay)
 
 
 def _check_names(element: Element, protocol: str) -> None:

@@ -91,4 +91,23 @@ def _session(session: Session) -> Element:
         max_order_value=session.max_order_value and f"{session.max_order_value:f}",
         max_position=session.max_position,
     )
-    return Element("session", attributes | dict(session.extras))
+    return Element("session", attributes | ({} if session.protocol == "binary" else _fix(session)))
+
+
+def _fix(session: Session) -> dict[str, str]:
+    given = {
+        "role": session.role if session.protocol == "fix" else None,
+        "sender-comp-id": session.sender_comp_id,
+        "target-comp-id": session.target_comp_id,
+        "new-password-env": session.new_password_env,
+        "trader-password-env": session.trader_password_env,
+    }
+    if replay := session.replay:
+        given |= {
+            "replay-host": replay.addresses[0][0],
+            "replay-port": str(replay.addresses[0][1]),
+            "replay-sender-comp-id": replay.sender_comp_id,
+            "replay-target-comp-id": replay.target_comp_id,
+            "replay-password-env": replay.password_env,
+        }
+    return {name: value for name, value in given.items() if value}

@@ -49,7 +49,7 @@ def unplaced(config):
 
 def test_sessions_are_written_back(load):
     config = load(FILE)
-    assert ("role", "drop-copy") in config.session("fix").extras
+    assert config.session("fix").role == "drop-copy"
     assert unplaced(load(format_config(config))) == unplaced(config)
 
 
