@@ -8,12 +8,14 @@ from feedhandler.trading.model import Answer, Fill, OrderState, Position, Report
 from feedhandler.trading.order import Order, Ticket
 from feedhandler.trading.requests import (
     AcceptForward,
+    AdminCancel,
     Allocate,
     CancelExercise,
     CancelForward,
     DefineSpread,
     Exercise,
     Leg,
+    ListSecurities,
     MassCancel,
     OfferForward,
     RejectForward,
@@ -22,6 +24,7 @@ from feedhandler.trading.session import Session
 
 __all__ = [
     "AcceptForward",
+    "AdminCancel",
     "Allocate",
     "Answer",
     "CancelExercise",
@@ -30,6 +33,7 @@ __all__ = [
     "Exercise",
     "Fill",
     "Leg",
+    "ListSecurities",
     "MassCancel",
     "OfferForward",
     "Order",

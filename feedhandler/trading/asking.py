@@ -7,11 +7,10 @@ from feedhandler.live.base_feed import BaseFeed
 from feedhandler.support.errors import UsageError
 from feedhandler.trading import terms, values
 from feedhandler.trading.errors import Refused
-from feedhandler.trading.requests import TYPED, Listed, Request, names_an_instrument, read_typed
+from feedhandler.trading.requests import Listed, Request, names_an_instrument, read_typed
 
 Finder: TypeAlias = Callable[[dict[str, Any]], Listed]
 
-VERBS = ("new", "modify", "cancel", "cross", "cancel_all", *TYPED)
 _SEGMENT_TAG = 1300
 
 
@@ -42,6 +41,9 @@ def request_of(
         read = terms.read_terms(given, terms.CROSS)
     else:
         read = read_typed(do, given)
+        if do == "mass_cancel" and ("symbol" in read or "security_id" in read):
+            naming = {name: read.pop(name, None) for name in ("symbol", "security_id")}
+            listed = find(naming | {"segment": read["segment"]})
     row_id = make_id() if named is None else values.own_id("id", named)
     return Request(do, row_id, read, listed, side, line)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from typing import NamedTuple
+from urllib.parse import quote
 
 from books.units import SECOND
 from feedhandler.trading import steps
@@ -54,7 +55,9 @@ class Clerk:
         }
 
     def heard(self, word: Word | None) -> None:
-        if isinstance(word, Execution):
+        if isinstance(word, Execution | Reply) and word.once and self._ledger.has_key(word.once):
+            self._ledger.save_facts()
+        elif isinstance(word, Execution):
             self._executed(word)
         elif isinstance(word, Reply):
             self._replied(word)
@@ -65,10 +68,29 @@ class Clerk:
         for number in [each for each in (*self._overdue, *self.awaited) if first <= each <= last]:
             self._rejected(Rejection(None, number, "the gateway never received it"))
 
+    def passed_over(self, first: int, last: int) -> None:
+        """Unlike ``not_applied``, this proves nothing of an order: the gateway may yet have it."""
+        reason = "the gateway asked for it again, and nothing is sent twice"
+        waiting = self._overdue | self.awaited
+        for number in sorted((each for each in waiting if first <= each <= last), reverse=True):
+            row = self._ledger.get(waiting[number].row_id)
+            for flight in row.flights if row else ():
+                if row is None or number not in (flight.number, flight.overdue):
+                    continue
+                if flight.do in steps.CHANGES:
+                    self._rejected(Rejection(None, number, reason))
+                else:
+                    self._doubt(row, reason)
+
+    def sent_blind(self, row: Row) -> None:
+        """Nothing answers this request unless it is rejected."""
+        self._overdue[row.flights[0].overdue] = self.awaited.pop(row.flights[0].overdue)
+
     def missed(self, reason: str) -> None:
         """The flag goes last, with the numbers: a crash before it finds the same gap again."""
         for row in self._ledger.open_rows():
-            self._doubt(row, reason)
+            if row.state != "sent":
+                self._doubt(row, reason)
         self._overdue.clear()
         self._ledger.numbers.facts["missed"] = True
 
@@ -94,12 +116,13 @@ class Clerk:
             self._tell(report_of(after))
 
     def _executed(self, word: Execution) -> None:
-        ledger, key = self._ledger, f"{word.security_id}:{word.order_id}"
+        ledger, key = self._ledger, _order_key(word.security_id, word)
         before, asked = ledger.by_key(key), self._asked_for(word)
         # A gateway that has begun again may give a new order an OrderID that it has used.
         if asked is not None and asked.order_id is None and asked.flights:
             before = None
-        keys = () if before else (key,)
+        keys: tuple[str, ...] = () if before else (key,)
+        keys += (word.once,) if word.once else ()
         before = before or asked
         row = before or self._adopted(word)
         if "carried" in row.terms and word.filled is not None:
@@ -109,7 +132,7 @@ class Clerk:
         trade, bought = word.trade, 0
         if trade is not None:
             listed = ledger.listed.get(trade.security_id)
-            trade = trade._replace(id=row.id, symbol=listed and listed.symbol)
+            trade = trade._replace(id=row.id, symbol=(listed and listed.symbol) or trade.symbol)
         if trade is not None and trade.leg:
             bought = -trade.size if trade.bust else trade.size
         elif row.kind == "cross":
@@ -139,7 +162,7 @@ class Clerk:
 
     def _spread_of(self, word: Execution) -> Row | None:
         """A leg's trade may name the spread's order by nothing but its OrderID."""
-        rows = (self._ledger.by_key(f"{each}:{word.order_id}") for each in self._ledger.listed)
+        rows = (self._ledger.by_key(_order_key(each, word)) for each in self._ledger.listed)
         return next((row for row in rows if row is not None), None)
 
     def _adopted(self, word: Execution) -> Row:
@@ -153,7 +176,7 @@ class Clerk:
         return Row(
             self._free_id(str(word.order_id)),
             "order",
-            listed and listed.symbol,
+            (listed and listed.symbol) or word.symbol,
             word.security_id,
             word.segment or (listed and listed.segment),
             word.side,
@@ -228,11 +251,11 @@ class Clerk:
             row = known or row
         if word.state == "declined":
             word = word._replace(state="rejected", reason="it was declined")
-        keys = (word.key,) if word.key and known is None else ()
+        keys = tuple(filter(None, (word.key if known is None else None, word.once)))
         if row is None:
             name = self._free_id(word.key or f"{word.kind}-{word.client_id}")
             listed = ledger.listed.get(word.security_id)
-            about = listed and listed.symbol, word.security_id, word.segment
+            about = (listed and listed.symbol) or word.symbol, word.security_id, word.segment
             row = Row(name, word.kind, *about, None, word.state, {}, word.client_id or 0)
         self._save_reply(row, word, keys)
         # The follower goes last: it awaits an answer, so a crash between leaves it unknown.
@@ -253,6 +276,11 @@ class Clerk:
         self._ledger.save(row, after, keys)
         self._land(row, after)
         self._tell(report_of(after))
+
+
+def _order_key(security_id: int, word: Execution) -> str:
+    name = word.order_id
+    return f"{security_id}:{name if isinstance(name, int) else quote(name)}"
 
 
 def _filled_before(word: Execution) -> int:

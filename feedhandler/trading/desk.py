@@ -6,15 +6,13 @@ sent in one step. It is never sent a second time, so whatever isn't in the journ
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any, TypeAlias
 
-from books.units import to_datetime, to_nanoseconds
-from feedhandler.config import Session
-from feedhandler.support.times import SAO_PAULO
+from feedhandler.config import CancelOnDisconnect, Session
 from feedhandler.trading import limits, steps, terms, values
 from feedhandler.trading.clerk import ANSWER_WAIT, Awaited, Clerk
+from feedhandler.trading.days import day_end
 from feedhandler.trading.errors import Refused, SessionError
 from feedhandler.trading.ledger import Holding, Ledger
 from feedhandler.trading.model import ENDED, Flight, OrderState, Report, Row
@@ -26,15 +24,13 @@ from feedhandler.trading.throttle import Throttle
 Protocol: TypeAlias = Callable[[Session, Ledger, Listener], tuple[Codec, Conversation]]
 
 _CHANGES = ("modify", "cancel")
-_CALMS = ("cancel", "mass_cancel", "cancel_forward", "cancel_exercise")
+_CALMS = ("cancel", "mass_cancel", "cancel_forward", "cancel_exercise", "admin_cancel")
 _TRADES = ("new", "modify", "cross")
 _MOST_PASSED = 1000
 _MADE_UP = "auto-"
+_LASTING = ("gtc", "gtd")
+_AT_LOGOUT = (CancelOnDisconnect.ON_LOGOUT, CancelOnDisconnect.ALWAYS)
 _KINDS = {"new": "order"}
-
-
-def trading_day(now: int) -> date:
-    return to_datetime(now).astimezone(SAO_PAULO).date()
 
 
 class Desk:
@@ -61,8 +57,7 @@ class Desk:
         self._queued: Counter[str] = Counter()
         self._ready_since = self._now = now
         self._closing = False
-        tomorrow = trading_day(now) + timedelta(days=1)
-        self._day_ends = to_nanoseconds(datetime.combine(tomorrow, time(), SAO_PAULO))
+        self._day_ends = day_end(session, now)
 
     @property
     def is_busy(self) -> bool:
@@ -91,6 +86,8 @@ class Desk:
 
     def shown(self, row: Row) -> Row:
         is_open = row.state in (OrderState.WORKING, OrderState.PENDING)
+        if is_open and self.conversation.ended and self._goes_at_logout(row):
+            return row._replace(state=OrderState.UNKNOWN, reason="the logout may have cancelled it")
         if not is_open or (
             self.conversation.in_step and not (self.conversation.ended and row.flights)
         ):
@@ -98,6 +95,10 @@ class Desk:
         if not row.is_order and not row.flights:
             return row
         return row._replace(state=OrderState.UNKNOWN, reason="reports may be missing")
+
+    def _goes_at_logout(self, row: Row) -> bool:
+        is_asked = self._session.cancel_on_disconnect in _AT_LOGOUT
+        return is_asked and row.kind == "order" and row.terms.get("validity") not in _LASTING
 
     def is_settled(self, row_id: str) -> bool:
         row = self.ledger.get(row_id)
@@ -115,6 +116,12 @@ class Desk:
             symbol = values.own_id("symbol", symbol)
         if security_id is not None:
             security_id = values.whole("security_id", security_id)
+        if self._session.protocol == "fix-trader":
+            if security_id is None:
+                raise Refused("security_id must be given, from Trader's security list.")
+            return Listed(symbol, security_id, None)
+        if self._session.protocol == "fix":
+            return self._named(symbol, security_id, segment and values.whole("segment", segment))
         if security_id is not None and segment is not None:
             return Listed(symbol, security_id, values.whole("segment", segment))
         rows = self._unsent.values()
@@ -128,6 +135,25 @@ class Desk:
                 return Listed(symbol or known.symbol, known.security_id, own)
         return None
 
+    def _named(
+        self, symbol: str | None, security_id: int | None, segment: int | None
+    ) -> Listed | None:
+        if symbol is None:
+            known = self.ledger.listed.get(security_id or 0)
+            return known and known._replace(segment=segment or known.segment)
+        for row in () if symbol in self.ledger.by_symbol else self._unsent.values():
+            if row.symbol == symbol:
+                return Listed(symbol, row.security_id, segment or row.segment)
+            if row.security_id == security_id:
+                security_id = None
+        return self.ledger.named(symbol, security_id, segment)
+
+    def check_verb(self, do: str) -> None:
+        if do not in self._codec.verbs:
+            takes = " and ".join(sorted(self._codec.verbs)) if len(self._codec.verbs) < 3 else None
+            cure = {None: "", "": " It only receives."}.get(takes, f" It takes only {takes}.")
+            raise Refused(f"{self._codec.title} has no request {do!r}.{cure}")
+
     def submit(self, request: Request, now: int) -> bool:
         """True if it has to wait. Raises Refused; one that waits may be refused by a report."""
         if self.failure or self._closing:
@@ -140,13 +166,14 @@ class Desk:
             return False
         row, _, _ = self._prepare(request, now, early=True)
         if not is_change:
-            self._unsent[row.id] = row._replace(flights=())
+            self._unsent[row.id] = row._replace(state="pending", flights=())
         self._queue.append(request)
         self._queued[request.id] += 1
         return True
 
     def cancel_all(self, now: int, line: int | None = None) -> list[str]:
         """Drops the orders that wait, and gives the ids of the requests that cancel the rest."""
+        self.check_verb("cancel_all")
         self._drop_queue("all orders were cancelled before it was sent", _TRADES)
         segments = {
             self.ledger.listed[security_id].segment
@@ -156,6 +183,13 @@ class Desk:
         if None in segments:  # of an order that we did not send
             segments |= {listed.segment for listed in self.ledger.listed.values()}
         ids = []
+        # On FIX an order needs no segment, and a mass cancel spares those that outlast the day.
+        for row in self.ledger.open_rows() if self._session.protocol == "fix" else ():
+            is_spared = not self.ledger.listed.get(row.security_id, row).segment
+            is_spared |= row.terms.get("validity") in _LASTING or "origin" in row.terms
+            if row.kind == "order" and is_spared and "cancel" not in self._awaits(row):
+                ids.append(row.id)
+                self.submit(Request("cancel", row.id, {}, line=line), now)
         for segment in sorted(each for each in segments if each):
             ids.append(self.new_id(now))
             self.submit(Request("mass_cancel", ids[-1], {"segment": segment}, line=line), now)
@@ -204,7 +238,10 @@ class Desk:
     def log_out(self, now: int) -> None:
         self._closing = True
         self._drop_queue("the session was closed before it was sent")
-        self.conversation.log_out(now)
+        try:
+            self.conversation.log_out(now)
+        except SessionError as error:
+            self.fail(error)
 
     def fail(self, error: SessionError) -> None:
         self.failure = self.failure or error
@@ -216,6 +253,9 @@ class Desk:
 
     def not_applied(self, first: int, last: int) -> None:
         self._clerk.not_applied(first, last)
+
+    def passed_over(self, first: int, last: int) -> None:
+        self._clerk.passed_over(first, last)
 
     def missed(self, reason: str) -> None:
         self._clerk.missed(reason)
@@ -286,6 +326,8 @@ class Desk:
             self.fail(error)
             raise Refused(str(error)) from None
         self._clerk.awaited[number] = Awaited(row.id, now, request.line)
+        if row.state == "sent":
+            self._clerk.sent_blind(row)
         self.throttle.count(now)
         self.conversation.send(now, message)
         if before is None:
@@ -339,6 +381,8 @@ class Desk:
             size,
             sides=((0, size), (0, size)) if do == "cross" else (),
         )
+        if do == "admin_cancel":
+            row = row._replace(state="sent", flights=(Flight(do, 0, client_id, overdue=number),))
         return row, self._codec.encode(request, referred, number, client_id, now), keys
 
     def _changeable(self, row_id: str, early: bool) -> Row:

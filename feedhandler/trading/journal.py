@@ -55,13 +55,16 @@ class JournalFile:
         self._path = Path(folder).expanduser() / f"{stem}-{day}.journal"
         self.name = str(self._path)
         self._files: list[int] = []
+        self.stamp = f"{day} ".encode()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            lock = self._keep(self._path.with_name(f"{stem}.lock"), 0)
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self.lock = self._keep(self._path.with_name(f"{stem}.lock"), os.O_DSYNC * durable)
+            fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._file = self._keep(self._path, os.O_APPEND | (os.O_DSYNC if durable else 0))
             status = os.fstat(self._file)
             self.modified = status.st_mtime_ns if status.st_size else 0
+            if not self.modified:
+                os.ftruncate(self.lock, 0)
             if durable:
                 os.fsync(self._file)
                 self._sync_folder(self._path.parent)
@@ -77,6 +80,11 @@ class JournalFile:
                 f"The journal {self.name} can't be opened: {error.strerror}. "
                 "Give a folder that you can write to."
             ) from None
+
+    def number_after_heartbeats(self) -> int:
+        """The core's own FIX heartbeats can't use the journal, so they note this in the lock."""
+        number = os.pread(self.lock, 64, 0).removeprefix(self.stamp).split(b"\n")[0]
+        return int(number) if number.isdigit() and self.modified else 0
 
     def open(self) -> BinaryIO:
         return self._path.open("rb", buffering=1 << 20)

@@ -15,11 +15,12 @@ After its checksum, a journal line has these fields, between tabs:
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from hashlib import blake2b
 from typing import Any, NamedTuple, TypeVar
 
 from feedhandler.trading import shapes
 from feedhandler.trading.journal import Journal
-from feedhandler.trading.model import ENDED, OrderState, Position, Row, Trade
+from feedhandler.trading.model import ENDED, OrderState, Position, Row, Trade, real_id
 from feedhandler.trading.requests import Listed
 from feedhandler.trading.steps import at_stake
 
@@ -50,6 +51,7 @@ class Ledger:
     def __init__(self, journal: Journal) -> None:
         self.numbers = Numbers()
         self.listed: dict[int, Listed] = {}
+        self.by_symbol: dict[str, Listed] = {}
         self.holdings: dict[int, Holding] = {}
         self._journal = journal
         self._rows: dict[str, Row | int] = {}  # or where its line is, if it is not needed at hand
@@ -74,8 +76,19 @@ class Ledger:
     def open_rows(self) -> list[Row]:
         return [row for row_id in sorted(self._open) if (row := self.get(row_id))]
 
-    def trades(self) -> Iterator[Trade]:
-        for offset in self._trades:
+    def named(self, symbol: str, security_id: int | None, segment: int | None = None) -> Listed:
+        """Where the symbol alone decides what is traded, and nobody checks the security id."""
+        if known := self.by_symbol.get(symbol):
+            return known._replace(segment=segment) if segment else known
+        if not security_id or security_id in self.listed:
+            security_id = -1 - int.from_bytes(blake2b(symbol.encode(), digest_size=7).digest())
+        return Listed(symbol, security_id, segment)
+
+    def has_key(self, key: str) -> bool:
+        return key in self._ids
+
+    def trades(self, newest_first: bool = False) -> Iterator[Trade]:
+        for offset in reversed(self._trades) if newest_first else self._trades:
             yield self._field_at(offset, -2, shapes.trade_from)
 
     def positions(self, all_unknown: bool = False) -> list[Position]:
@@ -87,7 +100,7 @@ class Ledger:
             unknown = missed or holding.unknown > 0 or (all_unknown and is_open)
             if holding.size or unknown:
                 symbol = self.listed[security_id].symbol
-                found.append(Position(symbol, security_id, holding.size, unknown))
+                found.append(Position(symbol, real_id(security_id), holding.size, unknown))
         return found
 
     def lacks_sent(self, count: int) -> None:
@@ -130,7 +143,7 @@ class Ledger:
         text, listed = "", self.listed.get(security_id)
         if holding is not None:
             if security_id != row.security_id:
-                listed = listed or Listed(None, security_id, None)
+                listed = listed or Listed(trade and trade.symbol, security_id, None)
             elif (
                 listed is None or (row.symbol and row.symbol != listed.symbol) or not listed.segment
             ):
@@ -152,9 +165,15 @@ class Ledger:
         for key in keys:
             self._ids[key] = row.id
         if holding is not None and listed is not None:
-            self.holdings[security_id], self.listed[security_id] = holding, listed
+            self.holdings[security_id] = holding
+            self._list(listed)
         if trade is not None:
             self._trades.append(offset)
+
+    def _list(self, listed: Listed) -> None:
+        self.listed[listed.security_id] = listed
+        if listed.symbol:
+            self.by_symbol[listed.symbol] = listed
 
     def _holding_after(self, before: Row | None, row: Row, bought: int) -> Holding:
         size, buying, selling, unknown = self.holdings.get(row.security_id) or Holding()
@@ -196,7 +215,7 @@ class Ledger:
                 *counts, symbol = holding.split(" ", 6)
                 security_id, size, buying, selling, unknown, segment = map(int, counts)
                 self.holdings[security_id] = Holding(size, buying, selling, unknown)
-                self.listed[security_id] = Listed(symbol or None, security_id, segment or None)
+                self._list(Listed(symbol or None, security_id, segment or None))
         except _MISSHAPEN:
             raise self._journal.damaged(offset) from None
         self._open = {row_id for row_id, mark in marks.items() if mark != "E"}

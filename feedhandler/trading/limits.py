@@ -15,7 +15,7 @@ def check_order(session: Session, terms: Terms) -> None:
     if session.max_order_value is None:
         return
     prices = [abs(Decimal(terms[name])) for name in ("price", "stop_price") if name in terms]
-    if not prices:
+    if not prices or terms.get("price_type", "unit") != "unit":
         raise Refused("an order with no price can't be held to the session's max-order-value.")
     if (value := size * max(prices)) > session.max_order_value:
         raise Refused(

@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from feedhandler.trading import values
-from feedhandler.trading.asking import VERBS
 from feedhandler.trading.errors import Refused
 from feedhandler.trading.model import Position, Report
+from feedhandler.trading.requests import VERBS
 from feedhandler.trading.session import Session
 
 LONGEST = 1 << 16
@@ -68,6 +68,7 @@ def event_of(report: Report) -> dict[str, Any]:
     if report.event == "order":
         names = "state", "size", "filled", "left", "price", "public_id"
         event |= {name: getattr(report, name) for name in (*names, "symbol", "security_id", "side")}
+        event |= {"origin": report.origin} if report.origin else {}
     elif fill := report.fill:
         event |= {"trade_id": fill.trade_id} | vars(fill) | {"time": fill.time.isoformat()}
     elif answer := report.answer:

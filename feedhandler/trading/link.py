@@ -11,9 +11,12 @@ from contextlib import suppress
 
 from books.units import SECOND
 from feedhandler import _core
+from feedhandler.config import Session
 from feedhandler.trading.desk import Desk
+from feedhandler.trading.errand import run_errand
 from feedhandler.trading.errors import SessionError
-from feedhandler.trading.protocol import Close, Connect
+from feedhandler.trading.journal import JournalFile
+from feedhandler.trading.protocol import Close, Connect, Run
 
 _READ_BYTES = 64 << 10
 _CONNECT_SECONDS = 3
@@ -34,7 +37,7 @@ class Clock:
 
 
 class Link:
-    """Whoever calls the desk holds ``lock``, and calls ``carry_out`` before letting it go.
+    """Whoever reads the desk holds ``lock``. Whoever may make it send uses ``with link``.
 
     ``look`` is called a few times a second, and ``changed`` whenever the desk may have news.
     """
@@ -43,7 +46,8 @@ class Link:
         self,
         desk: Desk,
         clock: Clock,
-        keep_alive: float,
+        session: Session,
+        file: JournalFile,
         look: Callable[[], None],
         changed: Callable[[], None],
         release: Callable[[], None],
@@ -52,7 +56,10 @@ class Link:
         self.forked = False
         self._desk = desk
         self._clock = clock
-        self._idle = round(0.7 * keep_alive * SECOND)
+        self._file = file
+        self._is_numbered = session.protocol != "binary"
+        # A little later than Python's own keep-alive is due.
+        self._idle = round((1.03 if self._is_numbered else 0.7) * session.keep_alive * SECOND)
         self._look, self._changed, self._release = look, changed, release
         self._socket: socket.socket | None = None
         self._sender: _core.Sender | None = None
@@ -70,17 +77,31 @@ class Link:
     def join(self) -> None:
         self._thread.join()
 
-    def carry_out(self) -> None:
+    def __enter__(self) -> None:
+        self.lock.acquire()
+        if self._is_numbered and self._sender is not None:
+            numbers = self._desk.ledger.numbers
+            numbers.next_out = max(numbers.next_out, self._sender.hold())
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._carry_out()
+            self._changed()
+        finally:
+            self.lock.release()
+
+    def _carry_out(self) -> None:
         conversation = self._desk.conversation
-        if not (pending := conversation.io):
-            return None
-        conversation.io = []
+        pending, conversation.io = conversation.io, []
         if len(pending) == 1 and isinstance(pending[0], bytes):
             return self._write(pending[0], conversation.heartbeat)
         data = bytearray()
         for io in pending:
             if isinstance(io, bytes):
                 data += io
+                continue
+            if isinstance(io, Run):
+                run_errand(io.errand, self._clock, self.wake)
                 continue
             self._write(bytes(data), b"")
             data.clear()
@@ -96,7 +117,7 @@ class Link:
 
     def _write(self, data: bytes, heartbeat: bytes) -> None:
         if self._sender is not None:
-            self._unsent = self._sender.send(data, heartbeat)
+            self._unsent = self._sender.send(data, heartbeat, self._desk.ledger.numbers.next_out)
             if self._desk.throttle.unwritten:
                 self._desk.throttle.written(self._clock())
             if self._unsent and data:
@@ -113,16 +134,15 @@ class Link:
             while not self._desk.conversation.ended:
                 self._turn()
         except Exception as error:  # whoever waits must hear of it
-            with self.lock:
+            with self:
                 self._desk.fail(SessionError(f"The session has failed: {error}"))
         finally:
-            with self.lock:
-                self.carry_out()
+            with self:
+                self._carry_out()
                 self._hang_up()
                 for each in (*self._closed, self._woken, self._waker):
                     each.close()
                 self._release()
-                self._changed()
 
     def _turn(self) -> None:
         desk = self._desk
@@ -141,7 +161,7 @@ class Link:
         events = dict(poll.poll(max(wait, 0) / 1e6))
         if self._woken.fileno() in events:
             self._woken.recv(4096)
-        with self.lock:
+        with self:
             # What has come is read before any wait is found to be over.
             if connection is not None and connection is self._socket:
                 self._read(connection)
@@ -150,12 +170,8 @@ class Link:
                 self._looked_at = now
                 self._look()
             desk.tick(now)
-            self.carry_out()
-            self._write(b"", desk.conversation.heartbeat)
             if self._unsent > _MOST_UNSENT:
                 desk.conversation.disconnected(now, "the gateway takes nothing that we send")
-                self.carry_out()
-            self._changed()
         return None
 
     def _read(self, connection: socket.socket) -> None:
@@ -170,24 +186,23 @@ class Link:
             self._desk.received(self._clock(), data)
         else:
             self._desk.conversation.disconnected(self._clock(), reason)
-        self.carry_out()
 
     def _connect(self, wanted: Connect) -> None:
         try:
             connection = socket.create_connection((wanted.host, wanted.port), _CONNECT_SECONDS)
         except (OSError, ValueError) as error:
-            with self.lock:
+            with self:
                 reason = getattr(error, "strerror", None) or str(error)
                 self._desk.conversation.disconnected(self._clock(), reason)
-                self.carry_out()
             return
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with self.lock:
-            self._socket, self._sender = connection, _core.Sender(connection.fileno(), self._idle)
+        with self:
+            notes = self._file.lock if self._is_numbered else -1
+            self._socket = connection
+            self._sender = _core.Sender(connection.fileno(), self._idle, notes, self._file.stamp)
             if not self._desk.conversation.ended:
                 self._desk.connected(self._clock())
-            self.carry_out()
 
     def _abandon(self) -> None:
         """A forked child must neither send, nor keep the connection or the journal's lock alive."""

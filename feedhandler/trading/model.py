@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from feedhandler.trading.terms import Terms
+
+Id: TypeAlias = int | str
+"""One that the exchange gives. On FIX it is text unless it is a plain number."""
 
 
 class OrderState(StrEnum):
@@ -45,6 +48,7 @@ class Row(NamedTuple):
 
     ``side`` is None for a cross, whose ``sides`` hold what is filled and left of its buy and its
     sell. A typed request has a row too: its ``kind`` is its name, and ``terms`` gain its answer's.
+    A ``security_id`` below zero stands for a symbol whose own is not known.
     """
 
     id: str
@@ -59,8 +63,8 @@ class Row(NamedTuple):
     flights: tuple[Flight, ...] = ()
     filled: int = 0
     left: int = 0
-    order_id: int | None = None
-    public_id: int | None = None
+    order_id: Id | None = None
+    public_id: Id | None = None
     reason: str | None = None
     sides: tuple[tuple[int, int], ...] = ()
 
@@ -78,25 +82,27 @@ class Trade(NamedTuple):
     side: str
     size: int
     price: str
-    trade_id: int
+    trade_id: Id
     time: int
     aggressor: bool
     counterparty: int | None
     leg: bool
     bust: bool
+    execution: str | None = None
 
 
 class Execution(NamedTuple):
     """The exchange's word on an order. What it doesn't say is None.
 
     ``kind`` is new, modified, cancelled or trade. A ``state`` of None leaves the order's as it was.
+    ``once`` is a name that a repeat of this report would share.
     """
 
     kind: str
     state: str | None
     client_id: int | None
-    order_id: int
-    public_id: int | None
+    order_id: Id
+    public_id: Id | None
     security_id: int
     segment: int | None
     side: str
@@ -106,6 +112,8 @@ class Execution(NamedTuple):
     reason: str | None = None
     trade: Trade | None = None
     of_spread: bool = False
+    symbol: str | None = None
+    once: str | None = None
 
 
 class Rejection(NamedTuple):
@@ -130,6 +138,8 @@ class Reply(NamedTuple):
     segment: int | None
     details: Terms
     reason: str | None = None
+    symbol: str | None = None
+    once: str | None = None
 
 
 @dataclass(frozen=True)
@@ -138,11 +148,11 @@ class Fill:
 
     id: str
     symbol: str | None
-    security_id: int
+    security_id: int | None
     side: str
     size: int
     price: Decimal
-    trade_id: int
+    trade_id: Id
     time: datetime
     aggressor: bool
     counterparty: int | None
@@ -154,14 +164,18 @@ class Position:
     """The day's purchases less its sales. With ``unknown``, it may lack some."""
 
     symbol: str | None
-    security_id: int
+    security_id: int | None
     size: int
     unknown: bool = False
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Where a typed request stands: pending, accepted, rejected, cancelled, expired or unknown."""
+    """Where a typed request stands.
+
+    ``state`` is pending, accepted, rejected, cancelled, expired or unknown, or else sent, for a
+    request that gets no answer.
+    """
 
     id: str
     kind: str
@@ -183,7 +197,7 @@ class Report(NamedTuple):
     filled: int | None = None
     left: int | None = None
     price: Decimal | None = None
-    public_id: int | None = None
+    public_id: Id | None = None
     symbol: str | None = None
     security_id: int | None = None
     side: str | None = None
@@ -191,3 +205,8 @@ class Report(NamedTuple):
     fill: Fill | None = None
     answer: Answer | None = None
     line: int | None = None
+    origin: Mapping[str, str] | None = None
+
+
+def real_id(security_id: int) -> int | None:
+    return security_id if security_id > 0 else None

@@ -1,10 +1,11 @@
 """What a program holds of an order, or of a typed request. Both always show the latest."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, Protocol, Self, Unpack
 
 from feedhandler.trading.errors import Refused
-from feedhandler.trading.model import ENDED, Answer, OrderState, Row
+from feedhandler.trading.model import ENDED, Answer, Id, OrderState, Row, real_id
 from feedhandler.trading.reports import answer_of
 from feedhandler.trading.terms import Options
 from feedhandler.trading.values import Number
@@ -46,8 +47,9 @@ class Order:
         return self._row.symbol
 
     @property
-    def security_id(self) -> int:
-        return self._row.security_id
+    def security_id(self) -> int | None:
+        """None if only its symbol is known, as is enough on FIX."""
+        return real_id(self._row.security_id)
 
     @property
     def side(self) -> str | None:
@@ -72,7 +74,7 @@ class Order:
         return self._row.left
 
     @property
-    def public_id(self) -> int | None:
+    def public_id(self) -> Id | None:
         """Its id in the market data's book, which changes when it loses its place."""
         return self._row.public_id
 
@@ -80,6 +82,11 @@ class Order:
     def reason(self) -> str | None:
         """Why it was rejected or cancelled, or is unknown, if a reason was given."""
         return self._row.reason
+
+    @property
+    def origin(self) -> Mapping[str, str] | None:
+        """For an order that we did not send: its ``client_id``, ``trader`` and ``session``."""
+        return self._row.terms.get("origin")
 
     def modify(
         self, *, size: int | None = None, price: Number | None = None, **options: Unpack[Options]

@@ -20,7 +20,29 @@ class Close:
     """What was sent before this still goes out, if it can."""
 
 
-Io: TypeAlias = Connect | Close | bytes
+class Errand(Protocol):
+    """A short talk on a connection of its own. It touches nothing else, so it needs no lock."""
+
+    @property
+    def address(self) -> tuple[str, int]: ...
+
+    @property
+    def ended(self) -> bool: ...
+
+    def step(self, now: int, data: bytes) -> bytes:
+        """Takes what has come, if anything, and gives what is to be sent."""
+
+    def broke(self, reason: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    """Once the errand has ended, the conversation's next ``tick`` takes its result."""
+
+    errand: Errand
+
+
+Io: TypeAlias = Connect | Close | Run | bytes
 
 
 class Listener(Protocol):
@@ -31,6 +53,9 @@ class Listener(Protocol):
 
     def not_applied(self, first: int, last: int) -> None:
         """The gateway never got our messages of these numbers, and never will."""
+
+    def passed_over(self, first: int, last: int) -> None:
+        """The gateway lacked some of these messages of ours, and has been told to go without."""
 
     def missed(self, reason: str) -> None:
         """Reports have been lost for good."""
@@ -46,6 +71,14 @@ class Listener(Protocol):
 
 
 class Codec(Protocol):
+    @property
+    def title(self) -> str:
+        """What a refusal calls this kind of session."""
+
+    @property
+    def verbs(self) -> frozenset[str]:
+        """The requests that it has."""
+
     def client_ids(self, do: str) -> int:
         """How many ids in a row such a request takes."""
 
@@ -80,7 +113,10 @@ class Conversation(Protocol):
 
     @property
     def heartbeat(self) -> bytes:
-        """What could be sent, at any moment before the next bytes, to keep the session alive."""
+        """What could be sent, at any moment before the next bytes, to keep the session alive.
+
+        On FIX it is the fields before MsgSeqNum, since each heartbeat takes a number.
+        """
 
     def connected(self, now: int) -> None: ...
 

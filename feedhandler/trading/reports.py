@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from books.units import to_datetime
-from feedhandler.trading.model import Answer, Fill, OrderState, Report, Row, Trade
+from feedhandler.trading.model import Answer, Fill, Id, OrderState, Report, Row, Trade, real_id
 
 _STATES = {state.value: state for state in OrderState}
 
@@ -20,14 +20,15 @@ def order_report(row: Row) -> Report:
         price and Decimal(price),
         row.public_id,
         row.symbol,
-        row.security_id,
+        real_id(row.security_id),
         row.side,
         row.reason,
+        origin=row.terms.get("origin"),
     )
 
 
 def answer_of(row: Row) -> Answer:
-    about = {"symbol": row.symbol, "security_id": row.security_id, "segment": row.segment}
+    about = {"symbol": row.symbol, "security_id": real_id(row.security_id), "segment": row.segment}
     details = {name: value for name, value in about.items() if value} | row.terms
     return Answer(row.id, row.kind, str(row.state), row.reason, details)
 
@@ -40,7 +41,15 @@ def report_of(row: Row) -> Report:
 
 def fill_of(trade: Trade) -> Fill:
     return Fill(
-        *trade[:5], Decimal(trade.price), trade.trade_id, to_datetime(trade.time), *trade[8:11]
+        trade.id,
+        trade.symbol,
+        real_id(trade.security_id),
+        trade.side,
+        trade.size,
+        Decimal(trade.price),
+        trade.trade_id,
+        to_datetime(trade.time),
+        *trade[8:11],
     )
 
 
@@ -61,7 +70,7 @@ def trade_report(trade: Trade) -> Report:
 def standing(trades: list[Trade]) -> list[Trade]:
     """Without busts, and without the fills that they undid."""
     kept: dict[int, Trade] = {}
-    places: dict[tuple[str, int, str, int], list[int]] = {}
+    places: dict[tuple[str, int, str, Id], list[int]] = {}
     for place, trade in enumerate(trades):
         same = places.setdefault((trade.id, trade.security_id, trade.side, trade.trade_id), [])
         if not trade.bust:

@@ -59,6 +59,7 @@ class MassCancel(TypedRequest):
 
     _do = "mass_cancel"
     segment: int = _needs(values.whole)
+    symbol: str | None = _may(values.text)
     security_id: int | None = _may(values.whole)
     asset: str | None = _may(values.text)
     side: Literal["buy", "sell"] | None = _may(values.side)
@@ -94,8 +95,9 @@ class DefineSpread(TypedRequest):
     """Asks for a user-defined spread. The answer has its ``symbol`` and ``security_id``."""
 
     _do = "define_spread"
-    segment: int = _needs(values.whole)
+    segment: int | None = _may(values.whole)
     legs: Sequence[Leg] = _needs(_legs)
+    on_behalf_of: str | None = _may(values.text)
 
 
 _SETTLEMENT = values.choice("buyer", "seller", "mutual")
@@ -184,13 +186,42 @@ class Allocate(_OfInstrument):
     memo: str | None = _may(values.text)
 
 
+@dataclass(frozen=True, kw_only=True)
+class AdminCancel(_OfInstrument):
+    """Cancels another session's order, from an admin session. Only a rejection is answered.
+
+    A drop copy has all of this: ``order_id`` is the order's id, and the rest is its ``origin``.
+    """
+
+    _do = "admin_cancel"
+    side: Literal["buy", "sell"] = _needs(values.side)
+    size: int = _needs(values.whole)
+    order_id: int | str = _needs(values.name)
+    client_id: int | str = _needs(values.name)
+    trader: str = _needs(values.text)
+    session: str = _needs(values.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListSecurities(TypedRequest):
+    """Asks Trader for one instrument or a sector's. The answer has them in ``securities``."""
+
+    _do = "list_securities"
+    security_id: int | str | None = _may(values.name)
+    sector: str | None = _may(values.text)
+    market_type: str | None = _may(values.text)
+
+
 TYPED: Mapping[str, type[TypedRequest]] = {
     kind._do: kind
     for kind in (
         *(MassCancel, DefineSpread, OfferForward, AcceptForward, RejectForward, CancelForward),
-        *(Exercise, CancelExercise, Allocate),
+        *(Exercise, CancelExercise, Allocate, AdminCancel, ListSecurities),
     )
 }
+VERBS = ("new", "modify", "cancel", "cross", "cancel_all", *TYPED)
+ORDER_ENTRY = frozenset(VERBS) - {AdminCancel._do, ListSecurities._do}
+"""What both kinds of EntryPoint take."""
 REFERS_TO = {
     "accept_forward": "forward_offered",
     "reject_forward": "forward_offered",

@@ -14,8 +14,10 @@ from feedhandler.support.errors import ConfigError, UsageError
 from feedhandler.trading import values
 from feedhandler.trading.asking import listed_by, request_of
 from feedhandler.trading.binary.protocol import binary
-from feedhandler.trading.desk import Desk, Protocol, trading_day
+from feedhandler.trading.days import trading_day
+from feedhandler.trading.desk import Desk, Protocol
 from feedhandler.trading.errors import Refused, SessionError
+from feedhandler.trading.fix.protocol import fix
 from feedhandler.trading.inbox import Inbox, Reports, end_of
 from feedhandler.trading.journal import Journal, JournalFile
 from feedhandler.trading.ledger import Ledger
@@ -28,7 +30,7 @@ from feedhandler.trading.tables import fills_table
 from feedhandler.trading.terms import Options
 from feedhandler.trading.values import Number
 
-_PROTOCOLS: dict[str, Protocol] = {"binary": binary}
+_PROTOCOLS: dict[str, Protocol] = {"binary": binary, "fix": fix, "fix-trader": fix}
 
 
 class Session:
@@ -45,28 +47,25 @@ class Session:
         feed: BaseFeed | None,
         durable: bool,
     ) -> None:
-        if session.protocol not in _PROTOCOLS:
-            raise ConfigError(
-                f"{session.place}: session {session.name} has the protocol {session.protocol}, "
-                f"and this release trades only by: {', '.join(_PROTOCOLS)}."
-            )
         self._name = session.name
+        self._protocol = session.protocol
         self._feed = feed
         self._inbox = Inbox()
         self._clock = Clock()
         now = self._clock()
-        self._file = JournalFile(journal, session.name, trading_day(now), durable)
+        self._file = JournalFile(journal, session.name, trading_day(session, now), durable)
         try:
-            owner = {"protocol": session.protocol, "session": session.session_id}
-            self._journal = Journal(self._file, owner)
+            self._journal = Journal(self._file, owner_of(session))
             ledger, tell = Ledger(self._journal), self._inbox.reports.append
+            numbers = ledger.numbers
+            numbers.next_out = max(numbers.next_out, self._file.number_after_heartbeats())
             protocol = _PROTOCOLS[session.protocol]
             self._desk = Desk(session, ledger, protocol, tell, now, self._file.modified)
         except BaseException:
             self._file.close()
             raise
         self._link = Link(
-            self._desk, self._clock, session.keep_alive, self._look, self._inbox.notify, self._end
+            self._desk, self._clock, session, self._file, self._look, self._inbox.notify, self._end
         )
         self._link.start()
 
@@ -129,7 +128,7 @@ class Session:
         return Ticket(self, self._ask(request._do, given))
 
     def cancel_all(self) -> list[Ticket]:
-        """Drops the orders that wait to be sent, and cancels all others, a segment at a time."""
+        """Drops the orders that wait to be sent, and cancels all others."""
         return [Ticket(self, each) for each in self._cancel_all(None)]
 
     def order(self, id: str) -> Order:
@@ -177,9 +176,8 @@ class Session:
                 with suppress(TimeoutError, SessionError):
                     self.wait(timeout)
         finally:
-            with self._link.lock:
+            with self._link:
                 self._desk.log_out(self._clock())
-                self._link.carry_out()
                 self._link.wake()
             self._link.join()
 
@@ -199,25 +197,19 @@ class Session:
         return f"<Session {self._name!r}, {state}>"
 
     def _ask(self, do: str, given: dict[str, Any], line: int | None = None) -> str:
-        desk, link = self._desk, self._link
-        with link.lock:
+        desk = self._desk
+        with self._link:
             now = self._clock()
-            try:
-                request = request_of(do, given, self._find, lambda: desk.new_id(now), line)
-                if desk.submit(request, now):
-                    link.wake()
-            finally:
-                link.carry_out()
-            self._inbox.notify()
+            desk.check_verb(do)
+            request = request_of(do, given, self._find, lambda: desk.new_id(now), line)
+            if desk.submit(request, now):
+                self._link.wake()
         return request.id
 
     def _cancel_all(self, line: int | None) -> list[str]:
-        with self._link.lock:
-            try:
-                return self._desk.cancel_all(self._clock(), line)
-            finally:
-                self._link.carry_out()
-                self._link.wake()
+        with self._link:
+            self._link.wake()
+            return self._desk.cancel_all(self._clock(), line)
 
     def _tell(self, report: Report) -> None:
         with self._link.lock:
@@ -230,7 +222,18 @@ class Session:
             return [order_report(self._desk.shown(row)) for row in rows]
 
     def _find(self, naming: dict[str, Any]) -> Listed:
-        return self._desk.listed(naming) or listed_by(self._feed, naming)
+        if self._protocol != "fix":
+            return self._desk.listed(naming) or listed_by(self._feed, naming)
+        listed = self._desk.listed(naming)
+        is_whole = listed is not None and (
+            listed.segment or listed.symbol in self._desk.ledger.by_symbol
+        )
+        if not is_whole and self._feed is not None:
+            with suppress(Refused):  # the symbol is enough
+                listed = self._desk.listed(listed_by(self._feed, naming)._asdict())
+        if listed is None:
+            raise Refused("symbol is missing. On FIX it is what names the instrument.")
+        return listed
 
     def _row(self, row_id: str) -> Row:
         with self._link.lock:
@@ -304,6 +307,12 @@ def trade(
             raise SessionError(str(error)) from None
         raise
     return opened
+
+
+def owner_of(session: config.Session) -> dict[str, Any]:
+    """Whose orders a journal holds."""
+    comp_ids = [session.sender_comp_id, session.target_comp_id]
+    return {"protocol": session.protocol, "session": session.session_id or comp_ids}
 
 
 def chosen(channels: str | os.PathLike[str], name: str | None) -> config.Session:

@@ -9,10 +9,25 @@ from feedhandler.trading.model import Flight, OrderState, Row, Trade
 
 _INT, _STR, _BOOL, _LIST, _DICT = (int,), (str,), (bool,), (list,), (dict,)
 _ANY_INT, _ANY_STR = (int, NoneType), (str, NoneType)
+_ID, _ANY_ID = (int, str), (int, str, NoneType)
 _NAMING = (_STR, _STR, _ANY_STR, _INT, _ANY_INT, _ANY_STR)
-_ROW = (*_NAMING, _STR, _DICT, _INT, _LIST, _INT, _INT, _ANY_INT, _ANY_INT, _ANY_STR, _LIST)
+_ROW = (*_NAMING, _STR, _DICT, _INT, _LIST, _INT, _INT, _ANY_ID, _ANY_ID, _ANY_STR, _LIST)
 _FLIGHT = (_STR, _INT, _INT, (dict, NoneType), _INT)
-_TRADE = (_STR, _ANY_STR, _INT, _STR, _INT, _STR, _INT, _INT, _BOOL, _ANY_INT, _BOOL, _BOOL)
+_TRADE = (
+    _STR,
+    _ANY_STR,
+    _INT,
+    _STR,
+    _INT,
+    _STR,
+    _ID,
+    _INT,
+    _BOOL,
+    _ANY_INT,
+    _BOOL,
+    _BOOL,
+    _ANY_STR,
+)
 _STATES = frozenset(OrderState)
 
 
@@ -31,7 +46,7 @@ def row_from(fields: Any) -> Row:
 
 
 def trade_from(fields: Any) -> Trade:
-    trade = Trade(*_typed(fields, _TRADE))
+    trade = Trade(*_typed(Trade(*fields), _TRADE))
     _require(_is_price(trade.price) and 0 <= trade.time < 2**63)
     return trade
 

@@ -4,7 +4,7 @@ from feedhandler.trading.model import ENDED, Execution, Flight, OrderState, Repl
 from feedhandler.trading.terms import Terms
 
 _WORKING, _UNKNOWN = OrderState.WORKING, OrderState.UNKNOWN
-_CHANGES = ("modify", "cancel")
+CHANGES = ("modify", "cancel")
 UNANSWERED = "the gateway has not answered"
 _ANSWERED_BY = {"modified": "modify", "cancelled": "cancel"}
 
@@ -38,7 +38,7 @@ def executed(row: Row, word: Execution) -> Row:
         flights = tuple(
             each
             for place, each in enumerate(flights)
-            if each.do in _CHANGES and each is not answered and (each.number or place >= passed)
+            if each.do in CHANGES and each is not answered and (each.number or place >= passed)
         )
     if word.trade is not None and word.trade.leg:
         return row._replace(flights=flights)
@@ -93,7 +93,7 @@ def _answered(flights: tuple[Flight, ...], word: Execution) -> Flight | None:
     do = _ANSWERED_BY.get(word.kind)
     for flight in flights:
         # A modification down to what is filled is answered as a cancellation.
-        if do and flight.do in _CHANGES and flight.client_id == word.client_id:
+        if do and flight.do in CHANGES and flight.client_id == word.client_id:
             return flight
     if do == "cancel" and word.reason is None:
         return next((each for each in flights if each.do == do), None)
@@ -128,7 +128,7 @@ def _crossed(row: Row, word: Execution) -> Row:
 def turned_down(row: Row, flight: Flight, reason: str) -> Row:
     """The request has had no effect, and never will."""
     row = row._replace(flights=tuple(each for each in row.flights if each is not flight))
-    if flight.do not in _CHANGES:
+    if flight.do not in CHANGES:
         sides = tuple((filled, 0) for filled, _ in row.sides)
         return row._replace(state=OrderState.REJECTED, left=0, reason=reason, sides=sides)
     is_cleared = row.reason == UNANSWERED and all(each.number for each in row.flights)

@@ -18,15 +18,20 @@ def fills_table(trades: Sequence[Trade]) -> Table:
     def read() -> Iterator[Columns]:
         prices = [int(fill_of(trade).price * PRICE_SCALE) for trade in trades]
         firms = column("counterparty", "u4")
+        instruments = np.array([max(trade.security_id, 0) for trade in trades], "u8")
+        trade_ids = [trade.trade_id for trade in trades]
+        are_numbers = all(isinstance(each, int) for each in trade_ids)
         yield {
             "ts_event": Times(column("time", "i8")),
             "id": Text([trade.id for trade in trades]),
             "symbol": Text([trade.symbol for trade in trades]),
-            "security_id": Plain(column("security_id", "u8")),
+            "security_id": Plain(instruments, instruments == 0),
             "side": Text([trade.side for trade in trades]),
             "price": Price(np.array(prices, "i8")),
             "size": Plain(column("size", "i8")),
-            "trade_id": Plain(column("trade_id", "u8")),
+            "trade_id": Plain(column("trade_id", "u8"))
+            if are_numbers
+            else Text(list(map(str, trade_ids))),
             "aggressor": Plain(column("aggressor", "?")),
             "counterparty": Plain(firms, firms == 0),
             "leg": Plain(column("leg", "?")),

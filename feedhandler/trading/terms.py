@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     routing: Literal["retail_taker", "waived_priority", "broker_only", "broker_only_removal"]
     custody: tuple[int, int, int]
     executing_trader: str
+    on_behalf_of: str
     reset_protection: bool
     tag: int
     strategy: int
@@ -41,6 +42,7 @@ _COMMON: dict[str, Reader] = {
     "size": values.whole,
     "price": values.decimal,
     "executing_trader": values.text,
+    "on_behalf_of": values.text,
     "desk": values.text,
     "memo": values.text,
 }
@@ -79,7 +81,16 @@ CROSS: Mapping[str, Reader] = _COMMON | {
     "cross_type": values.choice("all_or_none", "sweep", "vwap", "closing_price"),
     "priority": values.side,
     "sweep_size": values.whole,
+    "buyer": values.name,
+    "seller": values.name,
+    "prime_broker": values.name,
+    "price_type": values.choice("unit", "spread", "yield"),
+    "settlement": values.choice("t+0", "t+1", "t+2", "t+3"),
+    "trade_type": values.choice("voice", "prime_broker", "funds_transfer"),
 }
+
+NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread", "carried", "origin"))
+"""What a row's terms may hold besides."""
 
 _NEEDS_PRICE = frozenset(("limit", "stop_limit"))
 _HAS_NO_PRICE = frozenset(("market", "stop", "market_to_limit"))

@@ -61,6 +61,11 @@ def text(name: str, value: Any) -> str:
     return value
 
 
+def name(what: str, value: Any) -> str:
+    """Text, or a number that stands for its digits."""
+    return text(what, value) if isinstance(value, str) else str(whole(what, value))
+
+
 def own_id(name: str, value: Any) -> str:
     if len(text(name, value)) > _LONGEST_ID:
         raise Refused(f"{name} is longer than {_LONGEST_ID} characters.")

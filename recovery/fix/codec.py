@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 from recovery.fix.tags import Tag
@@ -18,6 +19,8 @@ _TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
 _TRAILER_BYTES = len(b"10=000|")
 _SOH = 1
 _FIELD = re.compile(rb"([0-9]{1,9})=([^\x01]*)\x01")
+_NEXT_FIELD = re.compile(rb"(?<![^\x01])" + _FIELD.pattern)
+_MSG_TYPE, _CHECK_SUM = Tag.MSG_TYPE.value, Tag.CHECK_SUM.value
 # FIX 4.4's data fields, which may hold any byte, by the tag that gives their length.
 _DATA_TAGS = {93: 89} | {tag: tag + 1 for tag in (90, 95, 212, *range(348, 366, 2), 445, 618, 621)}
 
@@ -35,8 +38,13 @@ class Message:
     fields: tuple[tuple[int, bytes], ...] = field(repr=False)  # a logon holds the password
     size: int
 
+    @cached_property
+    def by_tag(self) -> dict[int, bytes]:
+        """The first value of each tag."""
+        return dict(reversed(self.fields))
+
     def get(self, tag: int) -> bytes | None:
-        return next((value for found, value in self.fields if found == tag), None)
+        return self.by_tag.get(tag)
 
     def text(self, tag: int) -> str:
         return (self.get(tag) or b"").decode("latin-1")
@@ -58,7 +66,12 @@ class Garbled:
 
 def timestamp(now: int) -> str:
     seconds, rest = divmod(now, 10**9)
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}.{rest // 10**6:03}"
+    return f"{_second(seconds)}.{rest // 10**6:03}"
+
+
+@lru_cache(maxsize=4)
+def _second(seconds: int) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}"
 
 
 def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
@@ -69,7 +82,12 @@ def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
         if not raw or (_SOH in raw and tag != Tag.RAW_DATA):
             raise ValueError(f"the value of FIX tag {tag} is empty or holds the SOH separator")
         body += b"%d=%b\x01" % (tag, raw)
-    frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), bytes(body))
+    return framed(bytes(body))
+
+
+def framed(body: bytes) -> bytes:
+    """``body`` runs from MsgType to the separator after the last field."""
+    frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), body)
     return b"%b10=%03d\x01" % (frame, sum(frame) % 256)
 
 
@@ -134,11 +152,21 @@ class Decoder:
 
 
 def _parse(frame: bytes) -> Message | None:
-    fields = _split(frame)
-    if fields is None or [tag for tag, _ in fields].index(Tag.CHECK_SUM) != len(fields) - 1:
+    found = _NEXT_FIELD.findall(frame)
+    fields: list[tuple[int, bytes]] | None = [(int(tag), value) for tag, value in found]
+    by_tag = dict(fields or ())
+    if len(found) != frame.count(_SOH) or not _DATA_TAGS.keys().isdisjoint(by_tag):
+        fields = _split(frame)
+    if fields is None:
         return None
-    msg_type = next((value for tag, value in fields if tag == Tag.MSG_TYPE), None)
-    return Message(msg_type.decode("latin-1"), tuple(fields), len(frame)) if msg_type else None
+    by_tag = dict(fields[-2::-1])
+    msg_type = by_tag.get(_MSG_TYPE)
+    if _CHECK_SUM in by_tag or not msg_type:
+        return None
+    by_tag[_CHECK_SUM] = fields[-1][1]
+    message = Message(msg_type.decode("latin-1"), tuple(fields), len(frame))
+    vars(message)["by_tag"] = by_tag
+    return message
 
 
 def _split(frame: bytes) -> list[tuple[int, bytes]] | None:

@@ -20,6 +20,7 @@ class Tag(IntEnum):
     TEXT = 58
     RAW_DATA_LENGTH = 95
     RAW_DATA = 96
+    POSS_RESEND = 97
     ENCRYPT_METHOD = 98
     HEART_BT_INT = 108
     TEST_REQ_ID = 112
@@ -33,6 +34,8 @@ class Tag(IntEnum):
     BUSINESS_REJECT_REASON = 380
     USERNAME = 553
     PASSWORD = 554
+    NEW_PASSWORD = 925
+    POSS_MISSING_APPL_MSG = 35033
 
 
 class MsgType(StrEnum):

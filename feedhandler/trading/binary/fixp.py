@@ -16,36 +16,30 @@ from struct import Struct
 from typing import Any
 
 from books.units import SECOND
-from feedhandler.config import CancelOnDisconnect, Session
+from feedhandler.config import Session
 from feedhandler.sbe.entrypoint import ENTRYPOINT
 from feedhandler.sbe.layout import HEADER, Layout, Values
 from feedhandler.support.errors import ConfigError, DataError, UsageError
-from feedhandler.trading.binary.codes import FIRST_BUSINESS_TEMPLATE
+from feedhandler.trading import codes
 from feedhandler.trading.binary.frames import FrameReader
 from feedhandler.trading.binary.inflow import Inflow
 from feedhandler.trading.binary.reader import word_of
+from feedhandler.trading.dialler import CONNECT_WAIT, Dialler
 from feedhandler.trading.ledger import Ledger
-from feedhandler.trading.protocol import Close, Connect, Io, Listener
+from feedhandler.trading.protocol import Close, Io, Listener
 
 logger = logging.getLogger(__name__)
 
 _MILLISECOND = SECOND // 1000
-_CONNECT_WAIT = 3 * SECOND
 _ANSWER_WAIT = 5 * SECOND
-_FIRST_PAUSE, _LONGEST_PAUSE = SECOND // 10, 3 * SECOND
 _BUSY_PAUSE = SECOND // 4
 _SILENT_INTERVALS = 3
 _MOST_TURNS = 6  # between Negotiate and Establish, each of which sends us to the other
 _MOST_FRUITLESS = 5  # tries at one gap
 _LAST_NUMBER, _LAST_VERSION = 2**32 - 1, 2**64 - 1
+_FIRST_BUSINESS_TEMPLATE = 100
 _BUSINESS_HEADER = Struct("<II")
 
-_CANCELS = {
-    CancelOnDisconnect.NEVER: 0,
-    CancelOnDisconnect.ON_DISCONNECT: 1,
-    CancelOnDisconnect.ON_LOGOUT: 2,
-    CancelOnDisconnect.ALWAYS: 3,
-}
 # The gateway has yet to notice that our last connection is gone.
 _TRY_LATER = ("DUPLICATE_SESSION_CONNECTION", "ALREADY_ESTABLISHED", "AUTHENTICATION_IN_PROGRESS")
 _VERSION_UNKNOWN = ("UNNEGOTIATED", "INVALID_SESSIONVERID")
@@ -76,7 +70,6 @@ class Fixp:
     def __init__(self, session: Session, password: str, ledger: Ledger, listener: Listener) -> None:
         self.io: list[Io] = []
         self.state = State.DOWN
-        self.trouble = "it has not been tried yet"
         self._session = session
         self._ledger = ledger
         self._numbers = ledger.numbers
@@ -88,7 +81,8 @@ class Fixp:
         self._inflow = Inflow(ledger.numbers, listener)
         self._due: int | None = 0  # of whatever this state waits for
         self._sent_at = self._heard_at = 0
-        self._address = self._failures = self._turns = 0
+        self._dialler = Dialler(session.addresses)
+        self._turns = 0
         self._must_negotiate = False
         self._left_in_step = False
         self._fruitless = (0, 0)  # a number that we lack, and the tries at it
@@ -105,6 +99,10 @@ class Fixp:
     @property
     def ended(self) -> bool:
         return self.state is State.ENDED
+
+    @property
+    def trouble(self) -> str:
+        return self._dialler.trouble
 
     @property
     def heartbeat(self) -> bytes:
@@ -143,8 +141,8 @@ class Fixp:
     def tick(self, now: int) -> None:
         state, is_due = self.state, self._due is not None and now >= self._due
         if state is State.DOWN and is_due:
-            self.state, self._due = State.CONNECTING, now + _CONNECT_WAIT
-            self.io.append(Connect(*self._session.addresses[self._address]))
+            self.state, self._due = State.CONNECTING, now + CONNECT_WAIT
+            self.io.append(self._dialler.connect())
         elif state not in (State.RECOVERING, State.READY):
             if is_due:
                 self._drop(now, "the gateway did not answer")
@@ -214,7 +212,7 @@ class Fixp:
             timestamp=now,
             keepAliveInterval=self._interval // _MILLISECOND,
             nextSeqNo=1 if self._numbers.facts.get("proposed") else self._numbers.next_out,
-            cancelOnDisconnectType=_CANCELS[self._session.cancel_on_disconnect],
+            cancelOnDisconnectType=codes.CANCELS[self._session.cancel_on_disconnect],
             codTimeoutWindow=round(self._session.cancel_window * 1000),
             credentials=self._credentials,
         )
@@ -238,18 +236,9 @@ class Fixp:
         """Connects again: to the same gateway if it had been serving us, or else to the other."""
         if self.state is State.LEAVING:
             return self.abort()
-        host, port = self._session.addresses[self._address]
-        if reason != self.trouble or self.state is not State.CONNECTING:
-            logger.warning("%s:%d: %s. Connecting again.", host, port, reason)
         stay = self.state is State.READY if stay is None else stay
-        count = len(self._session.addresses)
-        self.trouble, self.state = reason, State.DOWN
-        self._address = (self._address + (not stay)) % count
-        # Each gateway is tried once before any pause, and the pauses double.
-        rounds, turn = divmod(self._failures, count)
-        pause = min(_FIRST_PAUSE << min(rounds, 10) >> 1, _LONGEST_PAUSE)
-        self._due = now + (pause if turn == 0 else _FIRST_PAUSE // 2)
-        self._failures += 1
+        pause = self._dialler.lost(reason, stay, self.state is not State.CONNECTING)
+        self.state, self._due = State.DOWN, now + pause
         return self.io.append(Close())
 
     def _turn_round(self, now: int, reason: str) -> None:
@@ -257,7 +246,7 @@ class Fixp:
         if self._turns > _MOST_TURNS:
             self._listener.failed(f"the gateway takes neither Negotiate nor Establish: {reason}.")
         else:
-            self._failures = 0
+            self._dialler.answered()
             self._drop(now, reason, stay=True)
 
     def _refused(self, what: str, code: str) -> None:
@@ -276,7 +265,7 @@ class Fixp:
     def _take(self, now: int, frame: bytes) -> None:
         layout, values = ENTRYPOINT.decode(frame) or (None, {})
         _, _, block, template_id, _, _ = HEADER.unpack_from(frame)
-        if template_id >= FIRST_BUSINESS_TEMPLATE:
+        if template_id >= _FIRST_BUSINESS_TEMPLATE:
             if block >= _BUSINESS_HEADER.size and self.state in _ESTABLISHED:
                 session_id, number = _BUSINESS_HEADER.unpack_from(frame, HEADER.size)
                 if layout is not None or session_id == self._session.session_id:
@@ -416,7 +405,8 @@ class Fixp:
         if not inflow.has_gap:
             self._due = None
             if self.state is State.RECOVERING:
-                self.state, self._failures = State.READY, 0
+                self.state = State.READY
+                self._dialler.answered()
                 self._listener.became_ready()
         elif self._due is None or now >= self._due:
             page, self._due = inflow.next_page(), now + _ANSWER_WAIT

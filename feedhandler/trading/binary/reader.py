@@ -7,7 +7,7 @@ from typing import Any
 from feedhandler.sbe.layout import Layout, Values
 from feedhandler.support.errors import DataError
 from feedhandler.support.text import decode_text
-from feedhandler.trading.binary import codes
+from feedhandler.trading import codes
 from feedhandler.trading.model import Execution, Rejection, Reply, Trade
 from feedhandler.trading.protocol import Word
 from feedhandler.trading.terms import Terms

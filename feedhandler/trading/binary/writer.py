@@ -10,11 +10,11 @@ from feedhandler.sbe.entrypoint import ENTRYPOINT
 from feedhandler.sbe.layout import Block, Layout, Values
 from feedhandler.support.errors import UsageError
 from feedhandler.support.times import SAO_PAULO
-from feedhandler.trading.binary import codes
+from feedhandler.trading import codes
 from feedhandler.trading.errors import Refused
 from feedhandler.trading.model import Row
-from feedhandler.trading.requests import Request
-from feedhandler.trading.terms import Terms
+from feedhandler.trading.requests import ORDER_ENTRY, Request
+from feedhandler.trading.terms import NOT_ON_THE_WIRE, Terms
 
 
 def _days(day: str) -> int:
@@ -46,6 +46,7 @@ _PLACES: Mapping[str, _Place] = {
         None,
     ),
     "executing_trader": ("executingTrader", str.encode),
+    "on_behalf_of": ("enteringTrader", str.encode),
     "reset_protection": ("mmProtectionReset", int),
     "tag": ("ordTagID", None),
     "strategy": ("strategyID", None),
@@ -89,7 +90,6 @@ _SIMPLE_TERMS = frozenset(
     ]
 )
 _SIMPLE_TYPES, _SIMPLE_VALIDITIES = ("limit", "market"), ("day", "ioc", "fok")
-_NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread", "carried"))
 _CANCEL_ORDERS, _OF_THE_SESSION, _AT_CLIENTS_REQUEST = 3, 6, 202
 
 
@@ -106,6 +106,9 @@ def mantissa(name: str, text: str, exponent: int) -> int:
 
 
 class Writer:
+    title = "Binary EntryPoint"
+    verbs = ORDER_ENTRY
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self._blanks: dict[str, tuple[Layout, Values]] = {}
@@ -119,6 +122,8 @@ class Writer:
         layout, values = getattr(self, f"_{request.do}")(request, about, client_id, now)
         named = request.listed or about
         segment = named.segment if named else request.terms.get("segment")
+        if not segment and request.do == "define_spread":
+            raise Refused("segment is missing.")
         if not segment:
             raise Refused("the instrument's segment is not known. Use a mass cancel, with it.")
         values["businessHeader.marketSegmentID"] = segment
@@ -134,7 +139,10 @@ class Writer:
         if name not in self._blanks:
             self._blanks[name] = self._blank(ENTRYPOINT.layout(name, self._session.version))
         layout, blank = self._blanks[name]
-        return layout, self._put(layout.block, dict(blank), terms, skipped)
+        values = dict(blank)
+        if "on_behalf_of" in terms:
+            values["executingTrader"] = blank["enteringTrader"]
+        return layout, self._put(layout.block, values, terms, skipped)
 
     def _blank(self, layout: Layout) -> tuple[Layout, Values]:
         session = self._session
@@ -160,8 +168,10 @@ class Writer:
     @staticmethod
     def _put(block: Block, values: Values, terms: Terms, skipped: tuple[str, ...] = ()) -> Values:
         for term, value in terms.items():
-            if term in skipped or term in _NOT_ON_THE_WIRE:
+            if term in skipped or term in NOT_ON_THE_WIRE:
                 continue
+            if term not in _PLACES:
+                raise Refused(f"Binary EntryPoint has no {term}.")
             name, convert = _PLACES[term]
             if isinstance(name, tuple):
                 values.update(zip(name, value, strict=True))
@@ -208,7 +218,7 @@ class Writer:
     def _cancel(
         self, request: Request, row: Row, client_id: int, now: int
     ) -> tuple[Layout, Values]:
-        layout, values = self._begin("OrderCancelRequest", {})
+        layout, values = self._begin("OrderCancelRequest", _known(row, "on_behalf_of"))
         return layout, values | self._naming(row, client_id)
 
     @staticmethod
@@ -230,6 +240,8 @@ class Writer:
     ) -> tuple[Layout, Values]:
         assert request.listed is not None
         terms = request.terms
+        if "settlement" in terms:  # the name is also a forward's
+            raise Refused("Binary EntryPoint has no settlement.")
         if terms.get("type") == "limit":  # as it is where the message has no such field
             terms = {name: value for name, value in terms.items() if name != "type"}
         layout, values = self._begin("NewOrderCross", terms, "buy_account", "sell_account")
@@ -250,6 +262,8 @@ class Writer:
         self, request: Request, about: None, client_id: int, now: int
     ) -> tuple[Layout, Values]:
         layout, values = self._begin("OrderMassActionRequest", request.terms)
+        if request.listed is not None:
+            values["securityID"] = request.listed.security_id
         return layout, values | {
             "clOrdID": client_id,
             "massActionType": _CANCEL_ORDERS,
@@ -260,7 +274,7 @@ class Writer:
     def _define_spread(
         self, request: Request, about: None, client_id: int, now: int
     ) -> tuple[Layout, Values]:
-        layout, values = self._begin("SecurityDefinitionRequest", {})
+        layout, values = self._begin("SecurityDefinitionRequest", request.terms, "legs")
         legs = [
             self._put(layout.groups[0].row, {"legSide": codes.SIDES[leg["side"]]}, leg, ("side",))
             for leg in request.terms["legs"]

@@ -1,4 +1,6 @@
-"""Our words for Binary EntryPoint's codes."""
+"""Our words for B3's codes, which the binary protocol and FIX share."""
+
+from feedhandler.config import CancelOnDisconnect
 
 SIDES = {"buy": b"1", "sell": b"2"}
 TYPES = {
@@ -28,5 +30,11 @@ SETTLEMENTS = {"buyer": b"0", "seller": b"8", "mutual": b"X"}
 EXERCISES = {"now": 1, "automatic": 105, "not_automatic": 106}
 UNDERLYING = {False: b"0", True: b"1"}
 
-FIRST_BUSINESS_TEMPLATE = 100
+CANCELS = {
+    CancelOnDisconnect.NEVER: 0,
+    CancelOnDisconnect.ON_DISCONNECT: 1,
+    CancelOnDisconnect.ON_LOGOUT: 2,
+    CancelOnDisconnect.ALWAYS: 3,
+}
+
 EPOCH_ORDINAL = 719_163  # of 1970-01-01, from which dates count

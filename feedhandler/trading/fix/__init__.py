@@ -1,0 +1,1 @@
+"""FIX EntryPoint, with its drop copy and admin sessions, and Trader."""
