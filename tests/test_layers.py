@@ -11,6 +11,7 @@ from tests.layers import faults
 
 PARTS = (
     "cli",
+    "trading",
     "live",
     "research",
     "shm",
@@ -58,7 +59,7 @@ def lint_imports(root):
     return subprocess.run(command, cwd=root, capture_output=True, text=True)
 
 
-def test_a_lawful_tree_passes_with_the_optional_parts_too(tree):
+def test_a_lawful_tree_passes(tree):
     root = tree(
         {
             "feedhandler/sbe/__init__.py": "import feedhandler.config",
