@@ -108,4 +108,16 @@
   <session name="binary" protocol="binary" host="127.0.0.1" port="24011"
            backup-host="127.0.0.1" backup-port="24012"
            session-id="100000001" firm="127" trader="TRADR" location="DMA" account="15"/>
+  <session name="fix" protocol="fix" role="orders" host="127.0.0.1" port="24013"
+           backup-host="127.0.0.1" backup-port="24014"
+           sender-comp-id="CLIENT" target-comp-id="B3"
+           replay-host="127.0.0.1" replay-port="24015" replay-sender-comp-id="REPLAY"
+           firm="127" trader="TRADR" location="DMA" account="15"/>
+  <session name="drop-copy" protocol="fix" role="drop-copy" host="127.0.0.1" port="24016"
+           backup-host="127.0.0.1" backup-port="24017"
+           sender-comp-id="COPY" target-comp-id="B3" firm="127"/>
+  <session name="admin" protocol="fix" role="admin" host="127.0.0.1" port="24018"
+           sender-comp-id="ADMIN" target-comp-id="B3" firm="127"/>
+  <session name="trader" protocol="fix-trader" host="127.0.0.1" port="24019"
+           sender-comp-id="BONDS" target-comp-id="B3" firm="127" trader="TRADR"/>
 </configuration>

@@ -117,7 +117,7 @@ def simulate(
     """Publish a simulated B3 market on multicast, or write it to a capture.
 
     With no channel file it publishes channels 051 (orders), 151 (prices) and 251 (top of book).
-    It also takes orders, on loopback, for the binary sessions of the file.
+    It also takes orders, on loopback, for the sessions of the file.
     """
     if pcap and duration is not None:
         raise click.UsageError("--duration is for multicast. Size a capture with --messages.")

@@ -1,6 +1,7 @@
 """The simulator's own templates and channels, the same as the project's ``channels.xml``."""
 
 import socket
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -38,11 +39,10 @@ _REPLAYERS = (
     (ReplayerKind.HISTORICAL, Feed.A, 24003),
     (ReplayerKind.HISTORICAL, Feed.B, 24004),
 )
-_GATEWAYS = (24011, 24012)
 
 
 def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
-    """Channels 051 (orders), 151 (prices) and 251 (top of book), the replayers and a session.
+    """Channels 051 (orders), 151 (prices) and 251 (top of book), the replayers and the sessions.
 
     All is on loopback. ``port_offset`` moves every port. ``free_ports`` takes ports that nothing
     uses just now instead, so that several simulators can run on one host.
@@ -67,17 +67,39 @@ def default_config(port_offset: int = 0, free_ports: bool = False) -> Config:
             Replayer(kind, feed, LOOPBACK, port(usual, socket.SOCK_STREAM), "CLIENT", "REPLAYER")
             for kind, feed, usual in _REPLAYERS
         )
-        session = Session(
-            name="binary",
-            addresses=tuple((LOOPBACK, port(usual, socket.SOCK_STREAM)) for usual in _GATEWAYS),
-            session_id=100_000_001,
-            firm=127,
-            trader="TRADR",
-            location="DMA",
-            account=15,
+        sessions = _sessions(
+            lambda *usual: tuple((LOOPBACK, port(each, socket.SOCK_STREAM)) for each in usual)
         )
     source = "The simulator's configuration"
-    return Config(source, tuple(channels), TEMPLATES, replayers, (session,))
+    return Config(source, tuple(channels), TEMPLATES, replayers, sessions)
+
+
+def _sessions(at: Callable[..., tuple[tuple[str, int], ...]]) -> tuple[Session, ...]:
+    """``at`` gives the addresses for some usual ports."""
+
+    def fix(name: str, role: str, sender: str, *ports: int) -> Session:
+        return Session(
+            name=name,
+            protocol="fix",
+            role=role,
+            addresses=at(*ports),
+            sender_comp_id=sender,
+            target_comp_id="B3",
+            firm=127,
+            keep_alive=30.0,
+        )
+
+    binary = Session(name="binary", addresses=at(24011, 24012), session_id=100_000_001, firm=127)
+    orders = replace(
+        fix("fix", "orders", "CLIENT", 24013, 24014),
+        replay=fix("fix-replay", "replay", "REPLAY", 24015),
+    )
+    return (
+        *(replace(each, trader="TRADR", location="DMA", account=15) for each in (binary, orders)),
+        fix("drop-copy", "drop-copy", "COPY", 24016, 24017),
+        fix("admin", "admin", "ADMIN", 24018),
+        replace(fix("trader", "orders", "BONDS", 24019), protocol="fix-trader", trader="TRADR"),
+    )
 
 
 def binary_config(port_offset: int = 0, free_ports: bool = False) -> Config:

@@ -44,7 +44,10 @@ def test_every_attribute_is_read(load, path):
 
 
 def unplaced(config):
-    return tuple(replace(each, place="") for each in config.sessions)
+    return tuple(
+        replace(each, place="", replay=each.replay and replace(each.replay, place=""))
+        for each in config.sessions
+    )
 
 
 def test_sessions_are_written_back(load):

@@ -1,4 +1,4 @@
-"""B3's side of Binary EntryPoint. It shares only the messages' layouts with the client."""
+"""B3's side of order entry, binary and FIX. It shares no session code with the client."""
 
 from feedhandler.simulator.gateway.faults import GatewayFaults
 from feedhandler.simulator.gateway.gateway import Gateway

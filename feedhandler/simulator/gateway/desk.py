@@ -7,6 +7,7 @@ from feedhandler.simulator.gateway.faults import Dice
 from feedhandler.simulator.gateway.ledger import Ledger, trade_date
 from feedhandler.simulator.gateway.matching import AT_ONCE, FOR_AUCTION, HIDDEN, STOPS, on_wire
 from feedhandler.simulator.gateway.orders import Order, State, Venue
+from feedhandler.simulator.gateway.protections import Protections
 from feedhandler.simulator.gateway.wire import (
     SEGMENT,
     OrdStatus,
@@ -33,7 +34,8 @@ _LARGEST = 1 << 62
 
 
 class Desk:
-    def __init__(self, ledger: Ledger, venue: Venue, dice: Dice) -> None:
+    def __init__(self, ledger: Ledger, venue: Venue, protections: Protections, dice: Dice) -> None:
+        self._protections = protections
         self._ledger = ledger
         self._venue = venue
         self._dice = dice
@@ -44,6 +46,8 @@ class Desk:
         if reason := self._refusal(order, None) or self._price(order):
             self._reject_new(order, reason)
             return
+        if request.get("mmProtectionReset"):
+            self._protections.reset(order)
         self._ledger.admit(order)
         self._ledger.report(order, "New", OrdStatus.NEW)
         self._venue.enter(order)
@@ -61,6 +65,8 @@ class Desk:
         if reason := self._refusal(wanted, order) or self._price(wanted):
             self._reject_change(session_id, request, order, _To.REPLACE, reason)
             return
+        if request.get("mmProtectionReset"):
+            self._protections.reset(wanted)
         previous = order.cl_ord_ids[-1]
         self._ledger.rename(order, terms["clOrdID"])
         if size <= order.filled:
@@ -188,6 +194,8 @@ class Desk:
             return Reason.ORDER_REJECTED
         if (order.session_id, terms[SEGMENT]) in self._suspended:
             return Reason.SESSION_IS_BLOCKED_BY_A_MASS_CANCEL
+        if not (changed or terms.get("mmProtectionReset")) and self._protections.blocks(order):
+            return Reason.MARKET_PROTECTION_IN_EFFECT
         holder = self._ledger.by_cl_ord_id.get((order.session_id, terms["clOrdID"]))
         if holder and holder is not changed:
             return Reason.DUPLICATE_CLIENT_ORDER_ID

@@ -10,6 +10,7 @@ from feedhandler.simulator.gateway.forwards import Forwards
 from feedhandler.simulator.gateway.ledger import Ledger, trade_date
 from feedhandler.simulator.gateway.matching import FOR_AUCTION
 from feedhandler.simulator.gateway.orders import HOUSE, Fill, Listener, Order, State, Venue
+from feedhandler.simulator.gateway.protections import Protections
 from feedhandler.simulator.gateway.services import Services
 from feedhandler.simulator.gateway.wire import SEGMENT, Reason, Restated, Side, Validity
 from feedhandler.support.errors import UsageError
@@ -31,7 +32,8 @@ class Exchange:
         self.venue = venue(self.ledger)
         self.forwards = forwards = Forwards(self.ledger, dice)
         self.services = services = Services(self.ledger, dice)
-        self._desk = desk = Desk(self.ledger, self.venue, dice)
+        self._protections = Protections(self.ledger)
+        self._desk = desk = Desk(self.ledger, self.venue, self._protections, dice)
         self.handlers: dict[str, Callable[[int, Values], object]] = {
             "SimpleNewOrder": desk.new,
             "NewOrderSingle": desk.new,
@@ -51,7 +53,7 @@ class Exchange:
         }
 
     def apply(self, session_id: int, layout: Layout, request: Values) -> tuple[Reason, str] | None:
-        """Answers a request, or says why it gets a BusinessMessageReject, and for which field."""
+        """Answers a binary request, or says why the gateway rejects it, and for which field."""
         if field := wire.bad_field(layout, request):
             return Reason.FIELD_MISSING_OR_INCORRECT, field
         if not request[SEGMENT]:
@@ -70,8 +72,13 @@ class Exchange:
                 request[name] = request[name] and request[name] * wire.FORWARD_SCALE
                 if abs(request[name] or 0) >> 63:
                     return Reason.FIELD_MISSING_OR_INCORRECT, name
-        self.handlers[layout.name](session_id, request)
+        self.handle(session_id, layout.name, request)
         return None
+
+    def handle(self, session_id: int, name: str, request: Values) -> None:
+        """Answers a request whose fields are sound, whichever protocol brought it."""
+        self.handlers[name](session_id, request)
+        self._enforce_protections()
 
     @property
     def orders(self) -> list[Order]:
@@ -85,7 +92,7 @@ class Exchange:
     def working(self, session_id: int | None = None) -> list[Order]:
         return [o for o in self.ledger.working.values() if session_id in (None, o.session_id)]
 
-    def order(self, cl_ord_id: int) -> Order | None:
+    def order(self, cl_ord_id: int | bytes) -> Order | None:
         """The latest order that has had this ClOrdID."""
         return next((o for o in reversed(self.orders) if cl_ord_id in o.cl_ord_ids), None)
 
@@ -103,6 +110,7 @@ class Exchange:
             raise UsageError(f"Order {order.order_id} has no price. Give the fill one.")
         first = len(self.fills)
         self.venue.fill(order, price, size)
+        self._enforce_protections()
         return self.fills[first]
 
     def bust(self, fill: Fill) -> None:
@@ -113,8 +121,10 @@ class Exchange:
             if (each.trade_id, each.order.security_id) == (fill.trade_id, fill.order.security_id):
                 self.ledger.bust(each)
 
-    def cancel(self, order: Order, reason: int = Restated.MARKET_OPTION) -> None:
-        self._desk.remove(_working(order), reason)
+    def cancel(
+        self, order: Order, reason: int | None = Restated.MARKET_OPTION, **ids: int | bytes
+    ) -> None:
+        self._desk.remove(_working(order), reason, State.CANCELLED, **ids)
 
     def expire(self, order: Order) -> None:
         self._desk.remove(_working(order), None, State.EXPIRED)
@@ -125,6 +135,15 @@ class Exchange:
 
     def auction(self, security_id: int) -> None:
         self.venue.auction(security_id)
+        self._enforce_protections()
+
+    def protect(self, firm: int, account: int | None, traded: int = 0) -> None:
+        """Puts an account in protected mode: now, or whenever it has ``traded`` so much more."""
+        if traded:
+            self._protections.watch(firm, account, traded)
+            return
+        for order in filter(_is_fleeting, self._protections.trigger(firm, account)):
+            self.cancel(order, Restated.MARKET_MAKER_PROTECTION)
 
     def offer_forward(
         self, session_id: int, security_id: int, size: int, price: int, segment: int = 80
@@ -154,18 +173,27 @@ class Exchange:
         answer(HOUSE, {"quoteID": quote_id, "securityID": forward.terms["securityID"]})
 
     def cancel_on_disconnect(self, session_id: int, reason: int) -> None:
-        for order in self.working(session_id):
-            if order.terms["timeInForce"] not in _LASTING + FOR_AUCTION:
-                self.cancel(order, reason)
+        for order in filter(_is_fleeting, self.working(session_id)):
+            self.cancel(order, reason)
 
     def end_day(self) -> None:
         today = trade_date(self.ledger.now)
         self.forwards.expire_all()
+        self._protections.reset_all()
         for order in self.working():
             validity = order.terms["timeInForce"]
             is_past = validity == Validity.GOOD_TILL_DATE and order.terms["expireDate"] < today
             if validity not in _LASTING or is_past:
                 self.expire(order)
+
+    def _enforce_protections(self) -> None:
+        for firm, account in self._protections.due():
+            self.protect(firm, account)
+
+
+def _is_fleeting(order: Order) -> bool:
+    """Whether cancel on disconnect and protected mode take it."""
+    return order.terms["timeInForce"] not in _LASTING + FOR_AUCTION
 
 
 def _working(order: Order) -> Order:

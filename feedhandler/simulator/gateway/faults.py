@@ -30,15 +30,19 @@ class GatewayFaults:
     delay_length: float = 0.5
     bad_frames: float = 0.0
     anonymous_trades: float = 0.0
+    repeats: float = 0.0
+    possible_resends: float = 0.0
+    shuffled_groups: float = 0.0
     # At any frame.
+    unknown_tags: float = 0.0
     splits: float = 0.0
     later_version: float = 0.0
-    # At a RetransmitRequest.
+    # At a RetransmitRequest or a ResendRequest.
     short_pages: float = 0.0
     live_between: float = 0.0
     retransmit_busy: float = 0.0
     retransmit_refused: float = 0.0
-    # At an Establish.
+    # At an Establish or a Logon.
     duplicate_connection: float = 0.0
     quiet_skips: float = 0.0
     forget: float = 0.0

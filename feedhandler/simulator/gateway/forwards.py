@@ -105,7 +105,7 @@ class Forwards:
         return forward.terms | {
             "side": Side.SELL if forward.terms["side"] == Side.BUY else Side.BUY,
             "contraBroker": self._ledger.firms.get(forward.declarer, HOUSE_FIRM),
-            **dict.fromkeys(("account", "tradingSubAccount", "deskID", "memo")),
+            **dict.fromkeys(("account", "tradingSubAccount", "deskID", "memo", "parties")),
         }
 
     def _tell_both(self, forward: Forward, status: int, to: bytes | None) -> None:

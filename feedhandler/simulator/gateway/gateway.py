@@ -13,6 +13,11 @@ from feedhandler.sbe.layout import ENCODING_TYPE, HEADER, Layout, Values
 from feedhandler.simulator.gateway import wire
 from feedhandler.simulator.gateway.exchange import Exchange
 from feedhandler.simulator.gateway.faults import Dice, GatewayFaults
+from feedhandler.simulator.gateway.fix.acceptor import Acceptor
+from feedhandler.simulator.gateway.fix.application import Application
+from feedhandler.simulator.gateway.fix.link import FixLink
+from feedhandler.simulator.gateway.fix.session import FixSession
+from feedhandler.simulator.gateway.fix.tags import Role
 from feedhandler.simulator.gateway.ledger import trade_date
 from feedhandler.simulator.gateway.link import Link
 from feedhandler.simulator.gateway.matching import Matcher
@@ -20,12 +25,14 @@ from feedhandler.simulator.gateway.orders import Listener, Venue
 from feedhandler.simulator.gateway.session import GatewaySession, Outcome, Received
 from feedhandler.simulator.gateway.wire import SEGMENT, SEQ, SESSION, Reason, Termination
 from feedhandler.simulator.options import SECOND, Options
-from feedhandler.support.errors import DataError
+from feedhandler.support.errors import DataError, UsageError
 
 _LONGEST_FRAME = 16_384
 _LAPSE = 2
 """Keep-alive intervals of silence after which a client is cut off."""
 _HANDSHAKE = 30 * SECOND
+_FIRST_FIX_ID = 1 << 32
+"""Above every binary session's id."""
 _MESSAGE_TYPES = ENTRYPOINT.codes("MessageType")
 _IDS = ("clOrdID", "crossID", "securityReqID", "posReqID", "allocID", "quoteReqID")
 _INVALID_SESSION = {
@@ -35,7 +42,11 @@ _INVALID_SESSION = {
 
 
 class Gateway:
-    """``exchange`` and ``received`` hold the truth. ``venue`` replaces the built-in matching."""
+    """``exchange`` and ``received`` hold the truth. ``venue`` replaces the built-in matching.
+
+    ``sessions`` are the binary ones, by id. ``fix_sessions`` are the others, by name, and each has
+    a ``received`` of its own.
+    """
 
     def __init__(
         self,
@@ -48,12 +59,31 @@ class Gateway:
         venue: Callable[[Listener], Venue] | None = None,
     ) -> None:
         self._dice = Dice(faults or GatewayFaults(), seed)
-        self.sessions = {each.session_id: GatewaySession(each, self._dice) for each in sessions}
+        configs = [each for given in sessions for each in (given, given.replay) if each]
+        self.sessions = {
+            each.session_id: GatewaySession(each, self._dice)
+            for each in configs
+            if each.protocol == "binary"
+        }
+        self.fix_sessions = {
+            each.name: FixSession(each, session_id, self._dice)
+            for session_id, each in enumerate(configs, _FIRST_FIX_ID)
+            if each.protocol != "binary"
+        }
+        fix = self.fix_sessions.values()
+        self._with_orders: dict[int, GatewaySession | FixSession] = {
+            **self.sessions,
+            **{each.id: each for each in fix if each.role is Role.ORDERS},
+        }
         self.exchange = Exchange(
-            {key: each.config.firm for key, each in self.sessions.items()},
+            {key: each.config.firm for key, each in self._with_orders.items()},
             self._dice,
             self._report,
             venue or partial(Matcher, instruments=instruments, house=house),
+        )
+        self._application = Application(fix, self.exchange, self._dice, instruments)
+        self._acceptor = Acceptor(
+            self.fix_sessions, self._application, self._dice, self._close, self._upset
         )
         self.received: list[Received] = []
         self.terminations: list[str] = []
@@ -78,15 +108,26 @@ class Gateway:
     @property
     def deadline(self) -> int | None:
         """When ``advance`` next has something to do, but for the end of the day."""
-        dues = [each.cancel_due for each in self.sessions.values()]
+        dues = [each.cancel_due for each in self._with_orders.values()]
         for link in self.links:
-            dues += link.held_until, _lapse_due(link), _heartbeat_due(link)
+            if isinstance(link, FixLink):
+                dues += link.held_until, self._acceptor.deadline(link)
+            else:
+                dues += link.held_until, _lapse_due(link), _heartbeat_due(link)
         return min((due for due in dues if due is not None), default=None)
 
-    def connect(self, now: int, backup: bool | None = None) -> Link:
-        """The node that is not active closes the link at once. None reaches the active one."""
+    def connect(self, now: int, backup: bool | None = None, session: str | None = None) -> Link:
+        """The node that is not active closes the link at once. None reaches the active one.
+
+        ``session`` names the session whose address is called. A binary one needs no name.
+        """
         self.advance(now)
-        link = Link(self._dice, self.now)
+        if session in self.fix_sessions:
+            link: Link = FixLink(self._dice, self.now, session)
+        elif session is None or any(s.config.name == session for s in self.sessions.values()):
+            link = Link(self._dice, self.now)
+        else:
+            raise UsageError(f"The gateway has no session {session!r}.")
         link.closed = backup not in (None, self.backup_is_active)
         if not link.closed:
             self.links.append(link)
@@ -113,7 +154,11 @@ class Gateway:
             if link.held_until is not None and link.held_until <= now:
                 link.release()
                 self._read(link)
-            if (due := _lapse_due(link)) is not None and due <= now:
+            if link.closed:
+                continue
+            if isinstance(link, FixLink):
+                self._acceptor.tick(link, now)
+            elif (due := _lapse_due(link)) is not None and due <= now:
                 lapsed = Termination.KEEPALIVE_INTERVAL_LAPSED
                 self._terminate(link, lapsed if link.established else Termination.NOT_ESTABLISHED)
             elif (due := _heartbeat_due(link)) is not None and due <= now:
@@ -126,13 +171,17 @@ class Gateway:
         self._dice.arm(fault, times)
 
     def drop(self) -> None:
-        """Breaks every connection, with no Terminate."""
+        """Breaks every connection, with no Terminate or Logout."""
         for link in list(self.links):
             self._close(link)
 
     def terminate(self, code: str = "UNSPECIFIED") -> None:
+        """Ends every connection. On FIX the code's name is the text of a Logout."""
         for link in list(self.links):
-            self._terminate(link, getattr(Termination, code))
+            if isinstance(link, FixLink):
+                self._acceptor.log_out(link, code, self.now)
+            else:
+                self._terminate(link, getattr(Termination, code))
 
     def fail_over(self, announce: bool = True) -> None:
         """The other node takes over. Cancel on disconnect fires at once, whatever its window."""
@@ -141,6 +190,8 @@ class Gateway:
         self.drop()
         self.backup_is_active = not self.backup_is_active
         self._cancel_those_due(None)
+        for session in self.fix_sessions.values():
+            session.has_failed_over = True
 
     def go_silent(self, seconds: float, deaf: bool = False) -> None:
         """The open connections send nothing for a time. If ``deaf``, they read nothing either."""
@@ -149,16 +200,21 @@ class Gateway:
             link.deaf = deaf
 
     def forget(self) -> None:
-        """Every session must be negotiated anew. Its reports are gone, and its orders work on."""
+        """Every session starts anew. Its numbers and reports are gone, and its orders work on."""
         self.drop()
         for session in self.sessions.values():
             session.forget()
+        for fix_session in self.fix_sessions.values():
+            fix_session.forget()
 
     def send_bad_frame(self) -> None:
         for link in self.links:
             link.write_bad_frame(self.now)
 
     def _read(self, link: Link) -> None:
+        if isinstance(link, FixLink):
+            self._acceptor.read(link, self.now)
+            return
         inbox = link.inbox
         while len(inbox) >= HEADER.size and not (link.closed or link.deaf):
             length, encoding, block, _, _, version = HEADER.unpack_from(inbox)
@@ -252,6 +308,11 @@ class Gateway:
                 outcome,
             )
         )
+        self._upset(link, breaks)
+
+    def _upset(self, link: Link, breaks: bool) -> None:
+        """The faults that follow a request."""
+        dice = self._dice
         if breaks:
             link.cut_short()
             self._close(link)
@@ -307,7 +368,10 @@ class Gateway:
         self._report(link.session_id, "BusinessMessageReject", values)
 
     def _report(self, session_id: int, name: str, values: Values) -> None:
-        self.sessions[session_id].report(name, values, self.now)
+        if session := self.sessions.get(session_id):
+            session.report(name, values, self.now)
+        if self.fix_sessions:
+            self._application.report(session_id, name, values, self.now)
 
     def _not_established(self, link: Link) -> int:
         return int(Termination.NOT_ESTABLISHED if link.session_id else Termination.UNNEGOTIATED)
@@ -327,20 +391,26 @@ class Gateway:
         link.closed = True
         self.links.remove(link)
         session = self.sessions.get(link.session_id)
-        if session and session.link is link:
+        if isinstance(link, FixLink):
+            self._acceptor.detach(link, self.now, logged_out)
+        elif session and session.link is link:
             session.detach(link, self.now, logged_out)
-            self._cancel_those_due(self.now)
         link.established = False
+        self._cancel_those_due(self.now)
 
     def _cancel_those_due(self, by: int | None) -> None:
-        for session_id, session in self.sessions.items():
+        for session_id, session in self._with_orders.items():
             if session.cancel_due is not None and (by is None or session.cancel_due <= by):
                 session.cancel_due = None
                 self.exchange.cancel_on_disconnect(session_id, session.cancel_reason)
 
     def _end_day(self) -> None:
         self.exchange.end_day()
-        self.terminate("FINISHED")
+        for link in list(self.links):
+            if isinstance(link, FixLink):
+                link.release()  # FIX's day ends with a bare disconnection
+            else:
+                self._terminate(link, Termination.FINISHED)
         self.forget()
         for session in self.sessions.values():
             session.is_new_day = True

@@ -32,7 +32,7 @@ class Ledger:
         self.orders: list[Order] = []
         self.fills: list[Fill] = []
         self.working: dict[int, Order] = {}
-        self.by_cl_ord_id: dict[tuple[int, int], Order] = {}
+        self.by_cl_ord_id: dict[tuple[int, int | bytes], Order] = {}
         """Working orders, by session and last accepted ClOrdID."""
         self.ids = count(8_000_001)
         self._dice = dice
@@ -54,7 +54,7 @@ class Ledger:
         if cl_ord_id := order.terms.get("clOrdID"):
             self.rename(order, cl_ord_id)
 
-    def rename(self, order: Order, cl_ord_id: int) -> None:
+    def rename(self, order: Order, cl_ord_id: int | bytes) -> None:
         if order.cl_ord_ids:
             del self.by_cl_ord_id[order.session_id, order.cl_ord_ids[-1]]
         order.cl_ord_ids.append(cl_ord_id)

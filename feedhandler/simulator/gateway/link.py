@@ -3,6 +3,7 @@
 from feedhandler.sbe.layout import ENCODING_TYPE, HEADER, Values
 from feedhandler.simulator.gateway import wire
 from feedhandler.simulator.gateway.faults import Dice
+from feedhandler.simulator.options import SECOND
 
 
 class Link:
@@ -50,6 +51,14 @@ class Link:
             pieces += frame[: cuts[0]], frame[cuts[0] : cuts[1]], frame[cuts[1] :]
         else:
             pieces.append(frame)
+
+    def precede_report(self, now: int) -> None:
+        """The faults that come before a report on the wire: a delay, and a bad frame."""
+        if self._dice("delay_report"):
+            longest = self._dice.faults.delay_length * SECOND
+            self.hold(now + int(self._dice.random.random() * longest) + 1)
+        if self._dice("bad_frames"):
+            self.write_bad_frame(now)
 
     def hold(self, until: int) -> None:
         self.held_until = max(until, self.held_until or 0)

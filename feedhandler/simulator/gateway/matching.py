@@ -240,5 +240,5 @@ def _prevention(order: Order, resting: Order) -> int:
     is_same = ours.get("investorID.document") and all(
         ours[key] == theirs.get(key) for key in ("investorID.prefix", "investorID.document")
     )
-    instruction: int = ours["selfTradePreventionInstruction"] if is_same else _SelfTrade.NONE
-    return instruction
+    instruction = ours.get("selfTradePreventionInstruction") if is_same else None
+    return int(instruction or _SelfTrade.NONE)

@@ -38,8 +38,11 @@ class Order:
     """What is left of an iceberg's slice, or all that is left of another resting order."""
     triggered: bool = False
     state: State = State.WORKING
-    cl_ord_ids: list[int] = field(default_factory=list)
-    """The first ClOrdID, then those of the accepted changes. A forward has none."""
+    cl_ord_ids: list[int | bytes] = field(default_factory=list)
+    """The first ClOrdID, then those of the accepted changes. A forward has none.
+
+    A FIX id that is not a plain number stays as its text.
+    """
 
 
 @dataclass(slots=True, eq=False)

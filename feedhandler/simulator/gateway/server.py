@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Self
 
 from feedhandler.config.model import Session
@@ -23,7 +24,7 @@ _READ_SIZE = 1 << 16
 
 
 class GatewayServer:
-    """Listens for each binary session that it can. Use it in a ``with`` block.
+    """Listens for each session that it can. Use it in a ``with`` block.
 
     ``served`` gives the addresses by session name, a port of 0 as the one that it became.
     ``problems`` says why any other session is not served.
@@ -41,16 +42,16 @@ class GatewayServer:
         self.served: dict[str, list[tuple[str, int]]] = {}
         self.problems: list[str] = []
         self._doors: dict[socket.socket, bool | None] = {}
+        self._owners: dict[socket.socket, list[Session]] = {}
         self._bound: dict[tuple[str, int], socket.socket] = {}
         self._clients: dict[socket.socket, tuple[Link, deque[bytes]]] = {}
         self._closing: set[socket.socket] = set()
-        accepted: dict[int, Session] = {}
+        accepted: dict[int | str, Session] = {}
         for session in sessions:
-            try:
-                self._listen(session, accepted.get(session.session_id))
-                accepted.setdefault(session.session_id, session)
-            except ConfigError as error:
-                self.problems.append(f"Session {session.name} is not served: {error}")
+            key = session.session_id if session.protocol == "binary" else session.name
+            if self._serves(session, accepted.get(key)):
+                has_replay = session.replay and self._serves(session.replay, None)
+                accepted.setdefault(key, session if has_replay else replace(session, replay=None))
         self._gateway = Gateway(
             accepted.values(), faults, seed, instruments=instruments, house=house
         )
@@ -90,11 +91,18 @@ class GatewayServer:
         with suppress(OSError):
             self._bell.send(b"!")
 
+    def _serves(self, session: Session, twin: Session | None) -> bool:
+        try:
+            self._listen(session, twin)
+        except ConfigError as error:
+            self.problems.append(f"Session {session.name} is not served: {error}")
+            return False
+        return True
+
     def _listen(self, session: Session, twin: Session | None) -> None:
-        if session.protocol != "binary":
-            raise ConfigError(f"the simulator has no gateway for {session.protocol}.")
         addresses = [(_loopback(host), port) for host, port in session.addresses]
         password = session.password()
+        session.trader_password()  # which fails if its variable is not set
         if twin and (twin.firm, twin.password()) != (session.firm, password):
             raise ConfigError(f"{twin.name} has its session-id, with another firm or password.")
         opened: dict[tuple[str, int], socket.socket] = {}
@@ -102,6 +110,7 @@ class GatewayServer:
         try:
             for address in addresses:
                 door = self._bound.get(address) or opened.get(address) or _bind(address)
+                _check_sharing(session, self._owners.get(door, ()))
                 places.append(door.getsockname()[:2])
                 opened[places[-1]] = door
         except ConfigError:
@@ -113,6 +122,7 @@ class GatewayServer:
             # An address with no backup, or one that is both, reaches whichever node is active.
             role = bool(index) if len(opened) > 1 else None
             self._doors[door] = role if self._doors.get(door, role) == role else None
+            self._owners.setdefault(door, []).append(session)
         self.served[session.name] = places
 
     def _serve(self) -> None:
@@ -153,7 +163,9 @@ class GatewayServer:
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._selector.register(connection, selectors.EVENT_READ)
-            self._clients[connection] = self._gateway.connect(time.time_ns(), backup), deque()
+            owner = self._owners[door][0]
+            name = None if owner.protocol == "binary" else owner.name
+            self._clients[connection] = self._gateway.connect(time.time_ns(), backup, name), deque()
 
     def _flush(self, connection: socket.socket, link: Link, unsent: deque[bytes]) -> None:
         pieces = link.take()
@@ -182,6 +194,17 @@ class GatewayServer:
             self._closing.remove(connection)
             self._selector.unregister(connection)
             connection.close()
+
+
+def _check_sharing(session: Session, others: Iterable[Session]) -> None:
+    """Sessions at one address are told apart by their ids, or on FIX by their CompIDs."""
+    is_binary = session.protocol == "binary"
+    for other in others:
+        if (other.protocol == "binary") != is_binary:
+            raise ConfigError(f"{other.name} has its address, with another protocol.")
+        comp_ids = {(each.sender_comp_id, each.target_comp_id) for each in (session, other)}
+        if not is_binary and len(comp_ids) == 1:
+            raise ConfigError(f"{other.name} has its address and its CompIDs.")
 
 
 def _receive(connection: socket.socket) -> bytes | None:

@@ -30,12 +30,16 @@ class Outcome(StrEnum):
     APPLIED = "applied"
     """The exchange answered it, perhaps with a rejection of its own."""
     REJECTED = "rejected"
-    """It got a BusinessMessageReject for another cause than the throttle."""
+    """It got a BusinessMessageReject, or FIX's Reject, for another cause than the throttle."""
     THROTTLED = "throttled"
     LOST = "lost"
     """A fault took it before the session counted it."""
     OUT_OF_TURN = "out of turn"
     """Its number was used already, or its session was not established. That ended the link."""
+    HELD = "held"
+    """On FIX: it waits behind a gap. It is lost if the link ends, or if a gap fill covers it."""
+    REPEATED = "repeated"
+    """On FIX: its number had come before, and it was passed over."""
 
 
 class Received(NamedTuple):
@@ -173,11 +177,7 @@ class GatewaySession:
         link = self.link
         if not (link and link.established) or self._dice("lose_report"):
             return
-        if self._dice("delay_report"):
-            longest = self._dice.faults.delay_length * SECOND
-            link.hold(now + int(self._dice.random.random() * longest) + 1)
-        if self._dice("bad_frames"):
-            link.write_bad_frame(now)
+        link.precede_report(now)
         link.send(name, values, now)
 
     def retransmit(self, link: Link, request: Values, now: int) -> bool:
@@ -219,16 +219,16 @@ class GatewaySession:
     def detach(self, link: Link, now: int, logged_out: bool) -> None:
         """The link has closed, which may start the window of cancel on disconnect."""
         self.link = None
-        alone = (
-            _Cancel.CANCEL_ON_TERMINATE_ONLY if logged_out else _Cancel.CANCEL_ON_DISCONNECT_ONLY
-        )
-        either = _Cancel.CANCEL_ON_DISCONNECT_OR_TERMINATE
-        if not link.established or self._cancel_type not in (alone, either):
-            return
-        self.cancel_due = now + self._cancel_window
-        if self._cancel_type == either:
-            self.cancel_reason = Restated.CANCEL_ON_DISCONNECT_AND_TERMINATE
-        elif logged_out:
-            self.cancel_reason = Restated.CANCEL_ON_TERMINATE
-        else:
-            self.cancel_reason = Restated.CANCEL_ON_HARD_DISCONNECTION
+        if link.established and (reason := cancel_reason(self._cancel_type, logged_out)):
+            self.cancel_due, self.cancel_reason = now + self._cancel_window, reason
+
+
+def cancel_reason(cancel_type: int, logged_out: bool) -> int | None:
+    """Why the end of a connection cancels orders, if it does. FIX has the same codes."""
+    if cancel_type == _Cancel.CANCEL_ON_DISCONNECT_OR_TERMINATE:
+        return int(Restated.CANCEL_ON_DISCONNECT_AND_TERMINATE)
+    if cancel_type == _Cancel.CANCEL_ON_TERMINATE_ONLY and logged_out:
+        return int(Restated.CANCEL_ON_TERMINATE)
+    if cancel_type == _Cancel.CANCEL_ON_DISCONNECT_ONLY and not logged_out:
+        return int(Restated.CANCEL_ON_HARD_DISCONNECTION)
+    return None

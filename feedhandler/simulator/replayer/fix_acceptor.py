@@ -1,23 +1,20 @@
 """The exchange's end of a FIX 4.4 session, with no socket and no clock.
 
-It shares no code with the client in ``recovery``, so that each is a check on the other.
+It shares only the framing of messages with the client in ``recovery``, so that each is a check on
+the other.
 """
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from enum import IntEnum, StrEnum
 from typing import TypeAlias
 
-import simplefix
-
 from feedhandler.simulator.options import SECOND
+from recovery.fix.codec import Decoder, Garbled, Message, encode, timestamp
 
 Pair: TypeAlias = tuple[int, int | str | bytes]
 
-_START = re.compile(rb"8=FIX\.4\.4\x019=(\d{1,5})\x01")
-_LONGEST_START = len(b"8=FIX.4.4|9=99999|")
-_TRAILER = len(b"10=000|")
+_LONGEST_MESSAGE = 100_000
 _LOGON_WAIT = 10 * SECOND
 _PATIENCE = 1.2  # heartbeat intervals: FIX allows "some reasonable transmission time"
 _NO_SUCH_TYPE = 11  # SessionRejectReason
@@ -25,7 +22,6 @@ _NO_SUCH_TYPE = 11  # SessionRejectReason
 
 class Tag(IntEnum):
     BEGIN_SEQ_NO = 7
-    BEGIN_STRING = 8
     END_SEQ_NO = 16
     MSG_SEQ_NUM = 34
     MSG_TYPE = 35
@@ -70,12 +66,12 @@ class BadField(Exception):
 class Incoming:
     """One message of the client's."""
 
-    def __init__(self, message: simplefix.FixMessage) -> None:
+    def __init__(self, message: Message) -> None:
         self._message = message
 
     def optional(self, tag: int) -> str | None:
-        value: bytes | None = self._message.get(int(tag))
-        return None if value is None else value.decode(errors="surrogateescape")
+        value = self._message.get(tag)
+        return value.decode(errors="surrogateescape") if value else None
 
     def text(self, tag: int) -> str:
         value = self.optional(tag)
@@ -101,7 +97,7 @@ class FixAcceptor:
         self.logged_on = False
         self._comp_ids = comp_ids
         self._credentials = {Tag.USERNAME: username, Tag.PASSWORD: password}
-        self._input = b""
+        self._decoder = Decoder(_LONGEST_MESSAGE)
         self._output = bytearray()
         self._next_in = 1
         self._next_out = 1
@@ -113,9 +109,14 @@ class FixAcceptor:
 
     def received(self, now: int, data: bytes) -> list[Incoming]:
         """Answers session messages, and returns the application's."""
-        self._input += data
         application = []
-        while not self.closed and (message := self._next_message(now)):
+        for decoded in self._decoder.feed(data):
+            if isinstance(decoded, Garbled):
+                # FIX would pass over it. We hang up, so that a client's bug shows.
+                self._log_out(now, f"Unreadable: {decoded.reason}")
+            if self.closed or isinstance(decoded, Garbled):
+                break
+            message = Incoming(decoded)
             self._heard, self._testing = now, False
             try:
                 if not self.logged_on:
@@ -158,31 +159,6 @@ class FixAcceptor:
         output = bytes(self._output)
         self._output.clear()
         return output
-
-    def _next_message(self, now: int) -> Incoming | None:
-        """FIX would pass over a garbled message. We hang up, so that a client's bug shows."""
-        start = _START.match(self._input)
-        if start is None:
-            if len(self._input) >= _LONGEST_START:
-                self._log_out(now, "A message must start with 8=FIX.4.4 and its BodyLength")
-            return None
-        end = start.end() + int(start[1])
-        if len(self._input) < end + _TRAILER:
-            return None
-        raw, self._input = self._input[: end + _TRAILER], self._input[end + _TRAILER :]
-        if raw[end:] != b"10=%03d\x01" % (sum(raw[:end]) % 256):
-            self._log_out(now, "Wrong BodyLength or CheckSum")
-            return None
-        parser = simplefix.FixParser()
-        parser.append_buffer(raw)
-        try:
-            message = parser.get_message()
-        except (simplefix.errors.ParsingError, ValueError):
-            message = None
-        if message is None:
-            self._log_out(now, "A field is not tag=value")
-            return None
-        return Incoming(message)
 
     def _log_on(self, now: int, message: Incoming) -> None:
         if message.text(Tag.MSG_TYPE) != Admin.LOGON:
@@ -251,7 +227,7 @@ class FixAcceptor:
         if 0 < first < following:
             body: list[Pair] = [
                 (Tag.POSS_DUP_FLAG, "Y"),
-                (Tag.ORIG_SENDING_TIME, _timestamp(now)),
+                (Tag.ORIG_SENDING_TIME, timestamp(now)),
                 (Tag.GAP_FILL_FLAG, "Y"),
                 (Tag.NEW_SEQ_NO, following),
             ]
@@ -265,18 +241,12 @@ class FixAcceptor:
         if self.closed or self._comp_ids is None:
             return
         header: list[Pair] = [
-            (Tag.BEGIN_STRING, "FIX.4.4"),
-            (Tag.MSG_TYPE, kind),
             (Tag.SENDER_COMP_ID, self._comp_ids[0]),
             (Tag.TARGET_COMP_ID, self._comp_ids[1]),
             (Tag.MSG_SEQ_NUM, sequence),
-            (Tag.SENDING_TIME, _timestamp(now)),
+            (Tag.SENDING_TIME, timestamp(now)),
         ]
-        message = simplefix.FixMessage()
-        for tag, value in (*header, *body):
-            raw = value if isinstance(value, bytes) else str(value).encode(errors="surrogateescape")
-            message.append_pair(int(tag), raw)
-        self._output += message.encode()
+        self._output += encode(kind, ((tag, _raw(value)) for tag, value in (*header, *body)))
         self._spoke = now
 
 
@@ -284,6 +254,5 @@ def _comp_ids(message: Incoming) -> tuple[str, str]:
     return message.text(Tag.TARGET_COMP_ID), message.text(Tag.SENDER_COMP_ID)
 
 
-def _timestamp(now: int) -> str:
-    seconds, nanos = divmod(now, SECOND)
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}.{nanos // 1_000_000:03}"
+def _raw(value: int | str | bytes) -> bytes:
+    return value if isinstance(value, bytes) else str(value).encode(errors="surrogateescape")

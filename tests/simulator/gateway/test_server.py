@@ -56,6 +56,7 @@ def test_simulate_serves_a_file_with_no_channel(tmp_path):
 
 def test_a_busy_port_is_an_error_only_if_sessions_are_all_there_is(tmp_path):
     config = default_config(free_ports=True).select("251")
+    config = replace(config, sessions=config.sessions[:1])
     with socket.create_server(config.sessions[0].addresses[1]):
         result = run(tmp_path, config, "--instruments", "1", "--loop-interval", "0.05")
         assert result.exit_code == 0
