@@ -14,6 +14,7 @@ NEWEST = ENTRYPOINT.versions[-1]
 OLDEST = ENTRYPOINT.versions[0]
 # Version 2 gives a forward's price and rate 4 decimals. They are kept here with 8.
 FORWARD_SCALE = 10_000
+_LONGEST_REQUEST_ID = 20
 
 
 def codes(enum: str) -> SimpleNamespace:
@@ -99,16 +100,18 @@ def _encode_rare(layout: Layout, values: Values) -> bytes:
 
 
 def _convert_forward(values: Values, version: int) -> None:
-    """The two parties to a forward may speak different versions."""
-    request_id = values.get("quoteReqID")
+    """The two parties to a forward may speak different versions, or one of them FIX."""
     if version == OLDEST:
         for name in values.keys() & {"price", "fixedRate"}:
             values[name] //= FORWARD_SCALE
-        if isinstance(request_id, int):
-            values["quoteReqID"] = b"%d" % request_id
-    elif isinstance(request_id, bytes):
-        fits = request_id.isdigit() and int(request_id) < 1 << 64
-        values["quoteReqID"] = int(request_id) if fits else values.get("quoteID", 0)
+    if (request_id := values.get("quoteReqID")) is None:
+        return
+    text = request_id if isinstance(request_id, bytes) else b"%d" % request_id
+    quote_id = values.get("quoteID", 0)  # it stands in for an id that does not fit
+    if version == OLDEST:
+        values["quoteReqID"] = text if len(text) <= _LONGEST_REQUEST_ID else b"%d" % quote_id
+    else:
+        values["quoteReqID"] = int(text) if text.isdigit() and int(text) < 1 << 64 else quote_id
 
 
 def as_later_version(frame: bytes, more: int = 8) -> bytes:
