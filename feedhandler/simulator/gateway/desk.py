@@ -25,6 +25,7 @@ _Action = codes("MassActionType")
 _Response = codes("MassActionResponse")
 _SWEEP = codes("CrossType").CROSS_EXECUTED_AGAINST_BOOK_FROM_CLIENT
 _SELL_FIRST = codes("CrossPrioritization").SELL_SIDE_IS_PRIORITIZED
+_REMOVE_ACCOUNT = codes("AccountType").REMOVE_ACCOUNT_INFORMATION
 _OTHER = codes("MassActionRejectReason").OTHER
 _PRICED = (OrdType.LIMIT, OrdType.STOP_LIMIT)
 _PLAIN = {"ordType": OrdType.LIMIT, "timeInForce": Validity.DAY, "orderQty": 0}
@@ -59,6 +60,8 @@ class Desk:
         terms = order.terms | request
         for name in ("timeInForce", "account"):
             terms[name] = terms[name] or order.terms[name]
+        if request.get("accountType") == _REMOVE_ACCOUNT:
+            terms["account"] = None
         size = terms["orderQty"]
         triggered = order.triggered and terms["ordType"] in STOPS
         wanted = replace(order, terms=terms, size=size, price=terms["price"], triggered=triggered)

@@ -9,7 +9,8 @@ from feedhandler.simulator.gateway.fix.fields import BadField, Fields, Refused
 from feedhandler.simulator.gateway.fix.symbols import Symbols
 from feedhandler.simulator.gateway.fix.tags import Flaw, Party, Refusal, Tag, Type
 from feedhandler.simulator.gateway.fix.terms import read
-from feedhandler.simulator.gateway.wire import SEGMENT, Validity, codes
+from feedhandler.simulator.gateway.matching import HIDDEN, STOPS
+from feedhandler.simulator.gateway.wire import SEGMENT, OrdType, Validity, codes
 
 THE_SEGMENT = 80
 """FIX orders name no market segment, and the simulator's instruments are all in this one."""
@@ -22,6 +23,7 @@ _ORDER_MAY = (
 )
 _FORWARD = "side orderQty settlType daysToSettlement fixedRate transactTime forward:price"
 _FORWARD_MAY = "tradeID executeUnderlyingTrade memo"
+_WITH_PRICE = (OrdType.LIMIT, OrdType.STOP_LIMIT, *HIDDEN)
 _NO_ORDER = -1
 
 
@@ -49,7 +51,9 @@ class Requests:
         if kind not in self._readers:
             raise Refused(Refusal.UNSUPPORTED_MESSAGE_TYPE, "Unsupported message type")
         name, values = self._readers[kind](fields)
-        return name, {SEGMENT: THE_SEGMENT} | values | {"memo": values.get("memo") or b""}
+        if "memo" in values:
+            values["memo"] = values["memo"] or b""
+        return name, {SEGMENT: THE_SEGMENT} | values
 
     def _instrument(self, fields: Fields) -> Values:
         symbol = read(fields, "symbol")["symbol"]
@@ -76,7 +80,17 @@ class Requests:
         return "NewOrderSingle", values
 
     def _replace(self, fields: Fields) -> tuple[str, Values]:
-        values = self._order(fields) | self._target(fields) | read(fields, "", "accountType")
+        """A field that is not sent stays as it was, if the order's type still has it (§6.5)."""
+        given = self._order(fields)
+        replaced = {"mmProtectionReset"}
+        if given["ordType"] not in _WITH_PRICE:
+            replaced.add("price")
+        if given["ordType"] not in STOPS:
+            replaced.add("stopPx")
+        if given["timeInForce"] not in (None, Validity.GOOD_TILL_DATE):
+            replaced.add("expireDate")
+        values = {key: v for key, v in given.items() if v is not None or key in replaced}
+        values |= self._target(fields) | read(fields, "", "accountType")
         return "OrderCancelReplaceRequest", values
 
     def _cancel(self, fields: Fields) -> tuple[str, Values]:

@@ -52,6 +52,17 @@ def test_order_types(peer, terms, told):
     assert show(peer.send("D", order(1, terms)), 150, 39, 40, 44) == [f"8 {x}" for x in told]
 
 
+def test_a_modification_keeps_the_fields_that_it_does_not_send(peer):
+    kept = (44, 99, 111, 59, 1, 5149)
+    peer.send("D", order(1, "40=4|44=39|99=39|111=100|59=1|5149=mine", size=300))
+    assert show(peer.send("G", "41=1|" + order(2, "40=4", size=400)), *kept) == [
+        "8 39 39 100 1 15 mine"
+    ]
+    assert show(peer.send("G", "41=2|" + order(3, "40=2|44=38|111=0|581=38")), *kept) == [
+        "8 38 - 0 1 - mine"
+    ]
+
+
 def test_a_stop_becomes_a_limit_order_and_an_iceberg_is_restated(gateway, peer):
     assert show(peer.send("D", order(1, "40=3|99=38.13")), 40, 636, 35001) == ["8 3 N 38.23"]
     triggered = peer.send("D", order(2, "40=1"))[2]
