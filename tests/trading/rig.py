@@ -8,15 +8,23 @@ from feedhandler.config import Session
 from feedhandler.sbe.entrypoint import ENTRYPOINT
 from feedhandler.simulator.gateway import Gateway
 from feedhandler.trading.asking import request_of
-from feedhandler.trading.binary.protocol import binary
 from feedhandler.trading.desk import Desk
 from feedhandler.trading.journal import Journal
 from feedhandler.trading.ledger import Ledger
-from feedhandler.trading.protocol import Connect
+from feedhandler.trading.protocol import Connect, Run
+from feedhandler.trading.session import _PROTOCOLS, owner_of
 
 START = 1_714_479_417 * SECOND  # a morning in São Paulo
 OWNER = {"protocol": "binary", "session": 100000001}
 PRIMARY, BACKUP = ("127.0.0.1", 9200), ("127.0.0.1", 9201)
+COMP_IDS = {"sender_comp_id": "CLIENT", "target_comp_id": "B3"}
+REPLAY = Session(
+    name="replay",
+    protocol="fix",
+    role="replay",
+    addresses=(("127.0.0.1", 9202),),
+    **COMP_IDS | {"sender_comp_id": "REPLAY"},
+)
 LISTED = {"symbol": "TEST3", "security_id": 7, "segment": 80}
 
 
@@ -25,6 +33,8 @@ class Killed(BaseException):
 
 
 def session_of(**settings):
+    if settings.get("protocol", "binary") != "binary":
+        settings = {"session_id": 0, "account": 15, **COMP_IDS} | settings
     usual = {"name": "main", "addresses": (PRIMARY, BACKUP), "session_id": OWNER["session"]}
     return Session(**usual | {"firm": 127, "trader": "TRADR", "location": "DMA"} | settings)
 
@@ -70,10 +80,10 @@ class Rig:
 
     desk_type = Desk
 
-    def __init__(self, faults=None, seed=0, **settings):
+    def __init__(self, faults=None, seed=0, beside=(), **settings):
         self.now = START
         self.session = session_of(**settings)
-        self.gateway = Gateway([self.session], faults, seed, instruments=0, house=False)
+        self.gateway = Gateway([self.session, *beside], faults, seed, instruments=0, house=False)
         self.exchange = self.gateway.exchange
         self.disk = Disk(clock=lambda: self.now)
         self.desk = self.link = None
@@ -84,8 +94,10 @@ class Rig:
         """A new process, which has only the journal."""
         self.hang_up()
         self.desk, modified = None, self.disk.modified
-        ledger = Ledger(Journal(self.disk, OWNER))
-        self.desk = self.desk_type(self.session, ledger, binary, self.tell, self.now, modified)
+        self.errands = []
+        ledger = Ledger(Journal(self.disk, owner_of(self.session)))
+        protocol = _PROTOCOLS[self.session.protocol]
+        self.desk = self.desk_type(self.session, ledger, protocol, self.tell, self.now, modified)
         return self
 
     def tell(self, report):
@@ -93,6 +105,7 @@ class Rig:
 
     def ask(self, do, id, **given):
         given = (LISTED if do in ("new", "cross") else {}) | given | {"id": id}
+        self.desk.check_verb(do)
         self.desk.submit(request_of(do, given, self.desk.listed, None, None), self.now)
         self.carry_out()
 
@@ -103,11 +116,17 @@ class Rig:
             if isinstance(io, bytes):
                 self.write(io)
                 continue
+            if isinstance(io, Run):
+                link = self.gateway.connect(self.now, None, self.session.replay.name)
+                self.errands.append((io.errand, link))
+                continue
             self.deliver()
             self.hang_up()
             if isinstance(io, Connect):
                 self.connections.append((io.host, io.port))
-                self.link = self.gateway.connect(self.now, self.connections[-1] == BACKUP)
+                self.link = self.gateway.connect(
+                    self.now, self.connections[-1] == BACKUP, self.session.name
+                )
                 if self.link.closed:
                     self.hang_up()
                     conversation.disconnected(self.now, "Connection refused")
@@ -144,8 +163,23 @@ class Rig:
             self.carry_out()
         return bool(pieces or closed)
 
+    def run_errands(self):
+        for errand, link in self.errands:
+            while not errand.ended:
+                data, closed = link.read(), link.closed
+                if said := errand.step(self.now, data):
+                    self.gateway.receive(link, said, self.now)
+                elif closed:
+                    errand.broke("the gateway closed the connection")
+                elif not data:
+                    break
+            if errand.ended:
+                self.gateway.disconnect(link, self.now)
+        self.errands = [each for each in self.errands if not each[0].ended]
+
     def pump(self):
         for _ in range(10_000):
+            self.run_errands()
             self.deliver()
             if not self.hear():
                 return
@@ -156,6 +190,7 @@ class Rig:
         for _ in range(100_000):
             self.pump()
             dues = [due for due in (self.desk.deadline, self.gateway.deadline) if due is not None]
+            dues += [self.now + SECOND // 4] * bool(self.errands)
             due = min(dues, default=end + 1)
             self.now = max(self.now, min(due, end))
             self.gateway.advance(self.now)

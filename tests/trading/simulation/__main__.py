@@ -5,15 +5,16 @@ import logging
 import sys
 import time
 from collections import Counter
+from functools import partial
 from multiprocessing import Pool
 
 from tests.trading.simulation.day import Day
 
 
-def outcome(seed):
+def outcome(protocol, seed):
     logging.disable()
     try:
-        return Day(seed).play(), None
+        return Day(seed, protocol=protocol).play(), None
     except Exception as error:
         return Counter(), f"seed {seed}: {type(error).__name__}: {error}"
 
@@ -24,14 +25,15 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--seed", type=int, help="run this one alone, with a trace")
+    parser.add_argument("--protocol", choices=("binary", "fix"), default="binary")
     options = parser.parse_args()
     if options.seed is not None:
-        print(dict(Day(options.seed, print).play()))
+        print(dict(Day(options.seed, print, options.protocol).play()))
         return 0
     began, totals, failed = time.monotonic(), Counter(), 0
     seeds = range(options.first, options.first + options.seeds)
     with Pool(options.jobs) as pool:
-        for counts, failure in pool.imap(outcome, seeds, 25):
+        for counts, failure in pool.imap(partial(outcome, options.protocol), seeds, 25):
             totals.update(counts)
             if failure:
                 failed += 1

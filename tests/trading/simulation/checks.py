@@ -4,14 +4,11 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 from books.units import SECOND
-from feedhandler.sbe.layout import HEADER
-from feedhandler.simulator.gateway import Outcome
 from feedhandler.trading.journal import Journal
 from feedhandler.trading.ledger import Ledger
-from tests.trading.rig import OWNER, Disk
+from feedhandler.trading.session import owner_of
+from tests.trading.rig import Disk
 from tests.trading.simulation.script import LOSING
-
-_FIRST_BUSINESS_TEMPLATE = 100
 
 
 def at_the_end(day):
@@ -24,14 +21,8 @@ def at_the_end(day):
     _journal_says_the_same(day)
 
 
-def has_every_report(day):
-    numbers, theirs = day.desk.ledger.numbers, day.gateway.sessions[day.session.session_id]
-    is_current = numbers.facts.get("version") == theirs.ver_id
-    return is_current and numbers.next_in == len(theirs.reports) + 1
-
-
 def if_in_step(day):
-    if day.desk.conversation.in_step and has_every_report(day):
+    if day.desk.conversation.in_step and day.wire.has_every_report():
         _orders(day, final=False)
 
 
@@ -59,36 +50,35 @@ def _price(mantissa):
 
 def _nothing_came_twice(day):
     seen, cancels, names = Counter(), Counter(), {}
-    for each in day.gateway.received:
-        values = each.values
-        client_id = values.get("clOrdID") or values["crossID"]
-        seen.update([("number", each.session_ver_id, each.seq), ("ClOrdID", client_id)])
-        if each.name == "OrderCancelRequest":
-            order = next((o for o in day.exchange.orders if o.order_id == values["orderID"]), None)
-            is_named = order is not None and values["orderID"]
-            cancels[_name(order.terms) if is_named else names.get(values["origClOrdID"])] += 1
-        elif each.name != "OrderMassActionRequest":
-            seen["request", values["memo"]] += 1
-            names[client_id] = _name(values)
+    for each in day.wire.received():
+        seen.update([("number", each.number), ("ClOrdID", each.client_id)])
+        if each.do == "cancel":
+            order = next((o for o in day.exchange.orders if o.order_id == each.order_id), None)
+            is_named = order is not None and each.order_id
+            cancels[_name(order.terms) if is_named else names.get(each.earlier_id)] += 1
+        elif each.do != "mass_cancel":
+            seen["request", each.memo] += 1
+            names[each.client_id] = _name({"memo": each.memo})
     twice = [key for key, count in seen.items() if count > 1]
     assert not twice, f"the gateway got these twice: {twice}"
     del cancels[None]  # of an order that never arrived
+    for name in cancels if day.session.protocol == "fix" else ():
+        cancels[name] -= day.cancels[None]  # where cancel_all may name each order
     assert cancels <= day.cancels, "more cancellations came than were asked for"
 
 
 def _throttle(day):
     if most := day.session.throttle:
-        sent = ((time, HEADER.unpack_from(frame)[3]) for time, frame in day.frames)
-        times = [time for time, template in sent if template >= _FIRST_BUSINESS_TEMPLATE]
+        times = [time for time, frame in day.frames if day.wire.is_request(frame)]
         for first, last in zip(times, times[most:], strict=False):
             assert last - first > SECOND, f"more than {most} were sent in one second"
 
 
 def _order_limits(day):
     session = day.session
-    for each in day.gateway.received:
-        if size := each.values.get("orderQty"):
-            value = size * _price(each.values["price"])
+    for each in day.wire.received():
+        if each.price is not None:
+            size, value = each.size, each.size * each.price
             assert size <= (session.max_order_size or size), f"a size of {size} was sent"
             assert value <= (session.max_order_value or value), f"a value of {value} was sent"
 
@@ -128,7 +118,13 @@ def _fills_and_positions(day):
     ledger, theirs = day.desk.ledger, Counter()
     for fill in day.exchange.fills:
         order = fill.order
-        key = order.security_id, fill.trade_id, order.is_buy, fill.size, _price(fill.price)
+        key = (
+            day.wire.instrument(order.security_id),
+            fill.trade_id,
+            order.is_buy,
+            fill.size,
+            _price(fill.price),
+        )
         theirs.update((*key, bust) for bust in {False, fill.busted})
     ours = Counter(
         (t.security_id, t.trade_id, t.side == "buy", t.size, Decimal(t.price), t.bust)
@@ -139,7 +135,7 @@ def _fills_and_positions(day):
     told = Counter((r.event, r.fill) for r in day.reports if r.fill)
     assert set(told.values()) <= {1}, "a fill was told twice"
     positions = {each.security_id: each for each in ledger.positions()}
-    truth = day.exchange.positions()
+    truth = {day.wire.instrument(key): size for key, size in day.exchange.positions().items()}
     for security_id in {*positions, *truth}:
         position = positions.get(security_id)
         assert position, f"the position in {security_id} is missing"
@@ -149,29 +145,22 @@ def _fills_and_positions(day):
 def _unknown_has_a_cause(day):
     """Either reports were lost for good, or the only word that a request was skipped was."""
     has_cause = any(day.gateway.struck[name] or day.counts[name] for name in LOSING)
+    has_cause = has_cause or day.wire.may_withhold()
     assert has_cause or not _has_lost(day), "reports were given up that could be had"
-    counted = [each for each in day.gateway.received if each.outcome is not Outcome.LOST]
-    untold = {
-        each.values.get("clOrdID") or each.values["crossID"]
-        for each in day.gateway.received
-        if each.outcome is Outcome.LOST
-        and (each.session_ver_id, each.seq) not in day.told_not_applied
-        and any(o.session_ver_id == each.session_ver_id and o.seq > each.seq for o in counted)
-        and len(day.connections) > 1
-    }
+    untold = day.wire.untold()
     for row in map(day.desk.shown, day.desk.ledger.rows()):
         if row.state != "unknown":
             continue
         if row.id in day.exposed or row.id[0].isdigit():
             day.counts["unknown, as reports were lost"] += 1
         else:
-            is_untold = any(each.client_id in untold for each in row.flights)
+            is_untold = any(untold(each.client_id) for each in row.flights)
             assert is_untold, f"unknown for no good reason: {row}"
-            day.counts["unknown, as NotApplied was lost"] += 1
+            day.counts["unknown, as nothing proves that a request was lost"] += 1
 
 
 def _journal_says_the_same(day):
-    ours, read = day.desk.ledger, Ledger(Journal(Disk(day.disk.data), OWNER))
+    ours, read = day.desk.ledger, Ledger(Journal(Disk(day.disk.data), owner_of(day.session)))
     assert list(read.rows()) == list(ours.rows()), "the journal has other rows"
     assert read.holdings == ours.holdings
     assert read.numbers.next_in == ours.numbers.next_in

@@ -5,19 +5,23 @@ from contextlib import suppress
 from random import Random
 
 from books.units import SECOND
-from feedhandler.sbe.entrypoint import ENTRYPOINT
 from feedhandler.simulator.gateway import GatewayFaults
 from feedhandler.trading.desk import Desk
 from feedhandler.trading.errors import Refused
 from tests.trading.rig import START, Killed, Rig
 from tests.trading.simulation import checks, script
+from tests.trading.simulation.wires import WIRES
 
 
 class Day(Rig):
-    def __init__(self, seed, trace=None):
+    def __init__(self, seed, trace=None, protocol="binary"):
         self.random = random = Random(seed)
-        self.may_lose = random.random() < 0.25
-        super().__init__(script.faults(random, self.may_lose), seed, **script.settings(random))
+        self.wire = WIRES[protocol](self)
+        self.losing = self.wire.losing if random.random() < 0.25 else ()
+        faults = script.faults(random, self.losing)
+        super().__init__(faults, seed, **script.settings(random, protocol))
+        if protocol == "fix" and self.losing:
+            self.gateway.fix_sessions["main"].resend_limit = random.choice((2, 10_000))
         self.script = script.requests(random)
         self.may_bust = random.random() < 0.4
         self.counts = Counter()
@@ -70,7 +74,7 @@ class Day(Rig):
     def _cut(self, place, data):
         """Every write, to the journal or to the wire, is a step at which the process may die."""
         if self._trace:
-            self.note(place, data if place == "journal" else ENTRYPOINT.decode(data)[0].name)
+            self.note(place, data if place == "journal" else self.wire.shown(data))
         if self._fuse is None:
             return None
         self._fuse -= 1
@@ -118,6 +122,7 @@ class Day(Rig):
         self.counts["requests"] += 1
         with suppress(Refused):
             if do == "cancel_all":
+                self.cancels[None] += 1
                 self.desk.cancel_all(self.now)
             elif do == "cancel":
                 self.cancels[row_id] += 1
@@ -145,7 +150,7 @@ class Day(Rig):
 
     def _mishap(self):
         names = ["drop", "fail_over", "terminate", "send_bad_frame"]
-        name = self.random.choice(names + ["forget"] * self.may_lose)
+        name = self.random.choice(names + ["forget"] * ("forget" in self.losing))
         self.note(name)
         self.counts[name] += 1
         getattr(self.gateway, name)()
@@ -160,7 +165,7 @@ class Day(Rig):
         for _ in range(100):
             self.run(self.session.keep_alive + 1)
             is_held = self.link is not None and self.link.held_until is not None
-            if self.desk.idle and checks.has_every_report(self) and not is_held:
+            if self.desk.idle and self.wire.has_every_report() and not is_held:
                 self.run(self.session.keep_alive)
                 return
         raise AssertionError(f"it never settles: {self.desk.failure}")
@@ -179,5 +184,9 @@ class Day(Rig):
                 super().not_applied(first, last)
                 version = self.ledger.numbers.facts["version"]
                 day.told_not_applied.update((version, each) for each in range(first, last + 1))
+
+            def passed_over(self, first, last):
+                day.counts["gaps filled"] += 1
+                super().passed_over(first, last)
 
         return Watched

@@ -5,17 +5,27 @@ from decimal import Decimal
 
 from feedhandler.config import CancelOnDisconnect
 from feedhandler.simulator.gateway import GatewayFaults
+from tests.trading.rig import REPLAY
 
 LOSING = ("forget", "retransmit_refused")
 """The faults after which reports can't be had."""
 _CHANCES = [each.name for each in fields(GatewayFaults) if not each.name.endswith("_length")]
-_OFTEN = ("splits", "short_pages", "live_between", "anonymous_trades", "quiet_skips")
+_OFTEN = (
+    "splits",
+    "short_pages",
+    "live_between",
+    "anonymous_trades",
+    "quiet_skips",
+    "shuffled_groups",
+)
 _OPTIONS = ({}, {}, {}, {}, {"validity": "gtc"}, {"validity": "ioc"}, {"visible_size": 100})
 
 
-def settings(random):
-    return {
-        "version": random.choice((2, 6)),
+def settings(random, protocol):
+    own = {"version": random.choice((2, 6))}
+    if protocol == "fix":
+        own = {"protocol": protocol, "replay": random.choice((None, REPLAY))}
+    return own | {
         "throttle": random.choice((None, None, 1, 3, 10)),
         "keep_alive": random.choice((2.0, 10.0, 10.0, 60.0)),
         "cancel_on_disconnect": random.choice([*CancelOnDisconnect, CancelOnDisconnect.NEVER]),
@@ -26,11 +36,11 @@ def settings(random):
     }
 
 
-def faults(random, may_lose):
+def faults(random, losing):
     share, chances = random.choice((0, 0.2, 0.5, 1)), {}
     for name in _CHANCES:
         if name in LOSING:
-            chances[name] = random.choice((0, 0.3)) if may_lose else 0
+            chances[name] = random.choice((0, 0.3)) if name in losing else 0
         elif random.random() < share:
             is_often = name in (*_OFTEN, "retransmit_busy")
             chances[name] = random.random() * (0.7 if is_often else 0.15)
