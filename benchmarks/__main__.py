@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
-from benchmarks import applying, encodings, live, orders, research, scaling, throughput
+from benchmarks import applying, encodings, fix_orders, live, orders, research, scaling, throughput
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
 from feedhandler.config import Encoding
 from feedhandler.simulator import TEMPLATES
 
-_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling", "orders")
+_ORDERS = {"orders": orders.run, "fix-orders": fix_orders.run}
+_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling", *_ORDERS)
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -35,8 +36,8 @@ def main(
     print(machine())
     outside = Peer(peer) if peer else None
     for part in only or _PARTS:
-        if part == "orders":
-            orders.run(cache, messages, rounds)
+        if part in _ORDERS:
+            _ORDERS[part](cache, messages, rounds)
             continue
         day = simulated_day(templates, cache, messages)
         match part:
