@@ -17,6 +17,7 @@ NAMES = (
     "engine",
     "binary",
     "entrypoint",
+    "fix_orders",
     "journal",
 )
 

@@ -15,7 +15,7 @@ TRACED = ("feedhandler.trading", "feedhandler.sbe")
 
 BYTES, REQUEST, HANG_UP, RESTART = range(4)
 _TERMS = {"size": 100, "price": "10.00"}
-_REQUESTS = (
+REQUESTS = (
     ("new", "a", {"side": "buy", "memo": "a", **_TERMS}),
     ("modify", "a", {"size": 300, "price": "10.01"}),
     ("new", "b", {"side": "sell", "memo": "b", "validity": "gtc", **_TERMS}),
@@ -31,9 +31,9 @@ def seeds():
     for version in (2, 6):
         for fault in (None, "lose_request", "lose_report", "rejects", "business_rejects"):
             faults = GatewayFaults(**{fault: 0.3} if fault else {})
-            yield _Recorder(faults, version=version).talk()
+            yield Recorder(faults, version=version).talk()
         for fault in ("forget", "short_pages", "retransmit_busy", "retransmit_refused"):
-            yield _Recorder(GatewayFaults(**{fault: 0.9}), version=version).talk()
+            yield Recorder(GatewayFaults(**{fault: 0.9}), version=version).talk()
 
 
 def mutate(data, random, mutate_bytes):
@@ -42,12 +42,12 @@ def mutate(data, random, mutate_bytes):
 
 
 def run(data):
-    line = _Line(account=15).start()
+    line = Line(account=15).start()
     for kind, wait, payload in steps.split(data):
         line.wait(wait)
         kind %= RESTART + 1
         if kind == REQUEST:
-            _ask(line, int.from_bytes(payload[:1]))
+            line.ask_for(int.from_bytes(payload[:1]))
         elif kind == HANG_UP:
             line.desk.conversation.disconnected(line.now, "hung up")
         elif kind == RESTART:
@@ -70,13 +70,16 @@ def run(data):
     return line
 
 
-def _ask(rig, index):
-    do, row_id, given = _REQUESTS[index % len(_REQUESTS)]
-    with suppress(Refused):
-        rig.ask(do, row_id, **given)
+class _Asking(Rig):
+    requests = REQUESTS
+
+    def ask_for(self, index):
+        do, row_id, given = self.requests[index % len(self.requests)]
+        with suppress(Refused):
+            self.ask(do, row_id, **given)
 
 
-class _Line(Rig):
+class Line(_Asking):
     """Has no gateway: it accepts each connection at once, and ticks the desk at its deadlines."""
 
     def carry_out(self):
@@ -100,26 +103,27 @@ class _Line(Rig):
         self.now = end
 
 
-class _Recorder(Rig):
+class Recorder(_Asking):
     """Writes down a talk with the simulator's gateway."""
 
-    def __init__(self, faults, version):
-        super().__init__(faults, version=version, account=15)
+    def __init__(self, faults, **settings):
+        super().__init__(faults, account=15, **settings)
         self._noted_at = self.now
         self.steps = []
 
     def talk(self):
         self.start().run()
-        for index in range(len(_REQUESTS)):
+        for index in range(len(self.requests)):
             self._note(REQUEST, bytes([index]))
-            _ask(self, index)
+            self.ask_for(index)
             self.run()
             for order in self.exchange.working()[:1]:
                 fill = self.exchange.fill(order, 10)
                 if index == 1:
                     self.exchange.bust(fill)
             if index == 3:
-                self.exchange.offer_forward(self.session.session_id, 7, 100, 10**9)
+                for session_id in self.gateway._with_orders:
+                    self.exchange.offer_forward(session_id, 7, 100, 10**9)
                 self._note(RESTART, b"")
                 self.start().run(0.1)
             self.run()

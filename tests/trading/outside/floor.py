@@ -33,6 +33,8 @@ def as_input(lines):
 
 
 class Floor(ExitStack):
+    name = "binary"
+
     def __init__(self, folder, **attributes):
         super().__init__()
         self.file, self.journal = folder / "sessions.xml", folder / "journal"
@@ -56,7 +58,7 @@ class Floor(ExitStack):
             return list(gateway.received)
 
     def start(self, *options):
-        command = [sys.executable, "-m", "feedhandler", "trade", self.file, "--session", "binary"]
+        command = [sys.executable, "-m", "feedhandler", "trade", self.file, "--session", self.name]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         process = subprocess.Popen([*command, "--journal", self.journal, *options], **pipes)
         self.enter_context(process)
