@@ -35,10 +35,11 @@ class LastingSession(Session):
         self.stuck_at: int | None = None
         """The message that it gave up waiting for."""
         self.left_in_step = self.was_logged_out = False
+        self.has_answered = False
+        """Whether the peer has answered a TestRequest, and so has truly taken the Logon."""
         self._keeper = keeper
         self._end_known = 0  # one past the highest number that we have seen
         self._asked_to = 0
-        self._has_dropped = False
         self._withheld_to: int | None = None
         self._test_id: bytes | None = None
         self._test_due: int | None = None
@@ -129,6 +130,7 @@ class LastingSession(Session):
             self._test(now)
         elif self._test_id is not None and message.get(Tag.TEST_REQ_ID) == self._test_id:
             self._test_id = self._test_due = None
+            self.has_answered = True
             while self._passed:
                 self._keeper.passed_over(*self._passed.pop(0))
 
@@ -146,9 +148,7 @@ class LastingSession(Session):
         self._test(now)
 
     def _hold(self, number: int, message: Message) -> None:
-        if self._holds_too_much and number > self._numbers.next_in:
-            self._has_dropped = True
-        else:
+        if not self._holds_too_much or number <= self._numbers.next_in:
             super()._hold(number, message)
 
     def _may_release(self) -> bool:
@@ -162,9 +162,10 @@ class LastingSession(Session):
         if is_fill and reset.flag(Tag.POSS_MISSING_APPL_MSG):
             numbers.next_in -= 1  # the fill's own number may be that of a withheld message
         elif is_fill or new == numbers.next_in:
-            # A fill may run on past what we asked for, and over messages that we have dropped.
-            end = max(self._asked_to + 1, numbers.next_in) if self._has_dropped else new
-            return super()._pass_over(reset, min(new, end))
+            # A fill may run on past what we asked for. Whatever we lack there is asked for next.
+            beyond = range(max(self._asked_to + 1, numbers.next_in), min(new, self._end_known))
+            end = next((number for number in beyond if number not in self._held), new)
+            return super()._pass_over(reset, end)
         return self.withhold(new)
 
     def withhold(self, end: int) -> None:
@@ -189,7 +190,6 @@ class LastingSession(Session):
             self._ask_again(now, self._asked_to)
         elif has_moved:
             self._resend_due = now + self._terms.timeout
-        self._has_dropped &= self.has_gap
         if has_moved and self._test_due is not None and self.has_gap:
             self._test_due = now + self._terms.timeout  # its answer may be behind a long resend
 

@@ -16,6 +16,7 @@ _NO_ENCRYPTION = 0
 _TO_THE_LATEST = 0
 _LONGEST_TEXT = 200
 _MOST_HELD = 10_000
+_REFUSALS = (MsgType.LOGOUT, MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT)
 _ACTED_ON = frozenset(
     (MsgType.HEARTBEAT, MsgType.LOGON, MsgType.RESEND_REQUEST, MsgType.TEST_REQUEST)
 )
@@ -205,7 +206,7 @@ class Session:
 
     def _check(self, now: int, message: Message) -> None:
         number = message.number(Tag.MSG_SEQ_NUM)
-        if self.state is State.LOGGING_ON and message.type in (MsgType.LOGOUT, MsgType.REJECT):
+        if self.state is State.LOGGING_ON and message.type in _REFUSALS:
             self.was_refused = True
             self._end(self.explain("logon refused", message))
         elif self.state is State.LOGGING_ON and message.type != MsgType.LOGON:

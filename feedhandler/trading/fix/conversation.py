@@ -60,7 +60,9 @@ class FixConversation:
         self._session: LastingSession | None = None
         self._is_connecting = self._is_leaving = self._was_ready = self._left_in_step = False
         self._due: int | None = 0  # of the next connection, or of the trader's login or logout
-        self._login, self._login_number = Login.DONE, 0
+        self._login = Login.DONE
+        self._login_number = 0  # of a login whose verdict has not come, on whichever connection
+        self._has_logged_on = self._has_logged_in = False  # so those passwords were right
         self._day_ends: int | None = None
         self._withheld: tuple[int, int] | None = None
         self._replay: Replay | None = None
@@ -171,8 +173,10 @@ class FixConversation:
 
     def passed_over(self, first: int, last: int) -> None:
         self._listener.passed_over(first, last)
-        if self._login is Login.ASKED and first <= self._login_number <= last:
-            self._login, self._due = Login.NEEDED, None
+        if first <= self._login_number <= last:
+            self._login_number = 0
+            if self._login is Login.ASKED:
+                self._login, self._due = Login.NEEDED, None
 
     def withheld(self, first: int, last: int) -> None:
         self._withheld = first, last
@@ -194,18 +198,21 @@ class FixConversation:
 
     def _is_about_login(self, now: int, message: Message) -> bool:
         session = self._session
-        if session is None or message.flag(Tag.POSS_RESEND):
+        is_asked = self._login is Login.ASKED
+        if session is None or (is_asked and message.flag(Tag.POSS_RESEND)):
             return False
         is_rejected = message.type in _REJECTS and (
             message.number(Tag.REF_SEQ_NUM) == self._login_number
             or message.text(Tag.REF_MSG_TYPE) == Type.TRADER_LOGIN
         )
-        if self._login is Login.ASKED and is_rejected:
+        if self._login_number and is_rejected:
             self._refused(session.explain("the trader's login", message), "trader-password-env")
-        elif self._login is Login.ASKED and message.type == Type.TRADER_LOGIN_RESPONSE:
+        elif self._login_number and message.type == Type.TRADER_LOGIN_RESPONSE:
             # It has no result code.
             logger.info("%s.", session.explain("The trader has logged in", message))
-            self._login, self._due = Login.DONE, None
+            self._login_number, self._has_logged_in = 0, True
+            if is_asked:
+                self._login, self._due = Login.DONE, None
         elif self._login is Login.LEAVING and message.type == Type.TRADER_LOGOUT_RESPONSE:
             self._leave(now, session)
         else:
@@ -227,16 +234,26 @@ class FixConversation:
         if session.state is State.ACTIVE:
             self._fill_holes(now, session)
         if session.in_step and self._login is Login.NEEDED and not self._is_leaving:
-            login = [(Tag.USERNAME, self._settings.trader), *secret(self._trader_password)]
-            self._login_number = session.send(now, Type.TRADER_LOGIN, login)
-            self._login, self._due = Login.ASKED, now + ANSWER_WAIT
+            self._log_in(now, session)
         self.io += session.take_output()
+        self._has_logged_on |= session.has_answered
+        if self.ended:
+            return
         if session.state is State.ENDED:
             self._after_end(now, session)
         elif not self._was_ready and session.in_step and self._may_send and not self._is_leaving:
             self._was_ready = True
             self._dialler.answered()
             self._listener.became_ready()
+
+    def _log_in(self, now: int, session: LastingSession) -> None:
+        if self._login_number and not self._has_logged_in:
+            what = "to answer the trader's login, which it had received"
+            self._refused(what, "trader-password-env")
+            return
+        login = [(Tag.USERNAME, self._settings.trader), *secret(self._trader_password)]
+        self._login_number = session.send(now, Type.TRADER_LOGIN, login)
+        self._login, self._due = Login.ASKED, now + ANSWER_WAIT
 
     def _fill_holes(self, now: int, session: LastingSession) -> None:
         number, tries = self._fruitless
@@ -268,7 +285,10 @@ class FixConversation:
 
     def _after_end(self, now: int, session: LastingSession) -> None:
         if session.was_refused:
-            self._refused(session.reason.replace("logon refused", "the logon", 1), "password-env")
+            self._logon_refused(session.reason.replace("logon refused", "the logon", 1))
+        elif session.was_logged_out and not (self._has_logged_on or self._is_leaving):
+            # A gateway may answer the Logon first, and check it afterwards.
+            self._logon_refused(session.reason.replace("the peer logged out", "the logon", 1))
         elif self._login is Login.ASKED and session.was_logged_out:
             what = session.reason.replace("the peer logged out", "the trader's login", 1)
             self._refused(what, "trader-password-env")
@@ -285,10 +305,25 @@ class FixConversation:
             self._left_in_step = self._is_leaving and self._was_ready and session.left_in_step
             self._drop(now, session.reason.replace("the peer", "the gateway"))
 
-    def _refused(self, what: str, attribute: str) -> None:
+    def _logon_refused(self, what: str) -> None:
+        if self._new_password in ("", self._password):
+            note = ""
+        elif self._ledger.numbers.facts.get("password_changed"):
+            note = (
+                " The password has been changed today, so new-password-env's was the one sent. "
+                "It can be changed only once with a day's journal."
+            )
+        else:
+            note = (
+                " If an earlier logon has changed the password, put the new one in password-env's "
+                "variable, and remove new-password-env."
+            )
+        self._refused(what, "password-env", note)
+
+    def _refused(self, what: str, attribute: str, note: str = "") -> None:
         self._listener.failed(
             f"the gateway refused {what}. It is not tried again, since B3 locks a session after "
-            f"a wrong password. Check {attribute} and the session's other attributes."
+            f"a wrong password. Check {attribute} and the session's other attributes.{note}"
         )
 
     def _drop(self, now: int, reason: str) -> None:

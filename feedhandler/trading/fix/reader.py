@@ -18,8 +18,9 @@ from feedhandler.trading.fix.wire import (
     read_time,
 )
 from feedhandler.trading.ledger import Ledger
-from feedhandler.trading.model import Execution, Id, Rejection, Trade
+from feedhandler.trading.model import Execution, Id, Rejection, Row, Trade
 from feedhandler.trading.protocol import Word
+from feedhandler.trading.reports import standing
 from feedhandler.trading.requests import Listed
 from feedhandler.trading.terms import Terms
 from recovery.fix.codec import Message
@@ -110,7 +111,7 @@ class Reader:
             raise ValueError("it lacks the OrderID or the side")
         kind, legs = _KINDS.get(what, "new"), get(Tag.MULTI_LEG_REPORTING_TYPE)
         listed = self._instrument(message, client_id)
-        trade = self._trade(message, listed, side) if kind == "trade" else None
+        trade = self._trade(message, client_id, listed, side) if kind == "trade" else None
         if listed is None and trade is None:
             raise ValueError("it names no instrument")
         named = listed or trade
@@ -118,6 +119,10 @@ class Reader:
         filled, left = read_size(get(Tag.CUM_QTY)), read_size(get(Tag.LEAVES_QTY))
         if filled is None and what != _REJECTED:
             raise ValueError("it lacks CumQty")
+        once = None if what == _STATUS else _once(message, named.security_id, side)
+        if filled is not None and legs != _LEG and not (once and self._ledger.has_key(once)):
+            row = self._order(client_id, named.security_id, order_id)
+            filled = self._filled(row, side, filled, trade) if row else filled
         terms = {} if legs == _LEG else _restated(message, kind)
         if self._is_copy or (client_id is None and get(Tag.CL_ORD_ID)):
             terms["origin"] = _origin(message)
@@ -139,7 +144,7 @@ class Reader:
             trade,
             legs == _SPREAD,
             named.symbol,
-            None if what == _STATUS else _once(message, named.security_id, side),
+            once,
         )
 
     def _own_id(self, message: Message) -> int | None:
@@ -148,6 +153,22 @@ class Reader:
             if client_id and self._ledger.has_key(str(client_id)):
                 return client_id
         return None
+
+    def _order(self, client_id: int | None, security_id: int, order_id: Id | None) -> Row | None:
+        row = self._ledger.by_key(str(client_id))
+        if row is not None and row.is_order:
+            return row
+        return self._ledger.by_key(f"{security_id}:{quote(str(order_id))}")
+
+    def _filled(self, row: Row, side: str, told: int, trade: Trade | None) -> int:
+        """The position follows this, so CumQty is not taken on trust where it falls."""
+        before = row.sides[side == "sell"][0] if row.sides else row.filled
+        if trade is not None and trade.bust:
+            # A bust sets a filled order's CumQty to zero, even if other fills stand (§6.3).
+            return told if told and not self._is_trader else max(before - trade.size, 0)
+        if told < before and not self._ledger.numbers.facts.get("missed"):
+            raise ValueError(f"it lowers CumQty from {before} to {told}, and is no bust")
+        return told
 
     def _instrument(self, message: Message, client_id: int | None) -> Listed | None:
         symbol = read_text(message.get(Tag.SYMBOL))
@@ -161,19 +182,44 @@ class Reader:
             return Listed(symbol, security_id, None) if security_id else None
         return self._ledger.named(symbol, security_id) if symbol else None
 
-    def _trade(self, message: Message, listed: Listed | None, side: str) -> Trade:
+    def _undone(
+        self, message: Message, client_id: int | None, listed: Listed | None, side: str
+    ) -> Trade | None:
+        """The fill that a bust is of. ExecRefID is optional, and unique only in an instrument."""
+        get = message.by_tag.get
+        execution, trade_id = read_text(get(Tag.EXEC_REF_ID)), read_id(get(Tag.UNIQUE_TRADE_ID))
+        size, price = read_size(get(Tag.LAST_QTY)), read_price(get(Tag.LAST_PX))
+
+        def is_of_order(fill: Trade) -> bool:
+            if fill.side != side or (listed and fill.security_id != listed.security_id):
+                return False
+            row = self._order(client_id, fill.security_id, read_id(get(Tag.ORDER_ID)))
+            return row.id == fill.id if row else listed is not None
+
+        def is_named(fill: Trade) -> bool:
+            if execution or trade_id:
+                return fill.execution == execution if execution else fill.trade_id == trade_id
+            return size in (None, 0, fill.size) and price in (None, "0.00", fill.price)
+
+        trades = list(filter(is_of_order, self._ledger.trades()))
+        own = read_text(get(Tag.EXEC_ID))
+        repeated = [each for each in trades if each.bust and own and each.execution == own]
+        found = repeated or list(filter(is_named, standing(trades)))
+        if len(found) != 1 and not (execution or trade_id):
+            raise ValueError("it doesn't say which trade it busts")
+        return found[-1] if found else None
+
+    def _trade(
+        self, message: Message, client_id: int | None, listed: Listed | None, side: str
+    ) -> Trade:
         get = message.by_tag.get
         execution, is_bust = read_text(get(Tag.EXEC_ID)), get(Tag.EXEC_TYPE) == _BUST
         size, price = read_size(get(Tag.LAST_QTY)), read_price(get(Tag.LAST_PX))
         trade_id: Id | None = read_id(get(Tag.UNIQUE_TRADE_ID))
         time = read_time(get(Tag.TRANSACT_TIME))
-        if is_bust and (self._is_trader or not (size and price and trade_id)):
-            undone = read_text(get(Tag.EXEC_REF_ID))
-            for fill in self._ledger.trades(newest_first=True):
-                is_it = fill.execution == undone if undone else fill.trade_id == trade_id
-                is_here = listed is None or fill.security_id == listed.security_id
-                if is_it and is_here and fill.side == side and not fill.bust:
-                    return fill._replace(time=time, bust=True, execution=execution)
+        is_bare = is_bust and (self._is_trader or not (size and price and trade_id))
+        if is_bare and (fill := self._undone(message, client_id, listed, side)):
+            return fill._replace(time=time, bust=True, execution=execution)
         if self._is_trader:
             trade_id = read_id(get(Tag.EXEC_REF_ID if is_bust else Tag.EXEC_ID))
             size = size or read_size(get(Tag.ORDER_QTY if is_bust else Tag.CUM_QTY))

@@ -89,6 +89,8 @@ class Replay:
                 self._finish(now, session, None)
         elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
             self._finish(now, session, session.explain("it rejected the request", message))
+        elif number is not None or message.type == Type.EXECUTION_REPORT:
+            self._finish(now, session, "it sent a report without the session's name and number")
 
     def _finish(self, now: int, session: Session, failure: str | None) -> None:
         self.failure, self._is_finished = failure, True

@@ -40,7 +40,7 @@ class Peer(Rig):
                 fields = {int(tag): value.decode() for tag, value in reversed(message.pairs)}
                 self.said.append(fields | {"text": io.replace(b"\x01", b"|").decode()})
 
-    def frame(self, text, number=None):
+    def frame(self, text, number=None, target="CLIENT"):
         """A message takes the next number, unless it is given one."""
         message = simplefix.FixMessage()
         (_, kind), *fields = pairs(text)
@@ -48,7 +48,7 @@ class Peer(Rig):
             (8, "FIX.4.4"),
             (35, kind),
             (49, "B3"),
-            (56, "CLIENT"),
+            (56, target),
             (34, number or self.number),
         ]
         for tag, value in (*header, (52, "20240430-12:16:57.000"), *fields):

@@ -187,3 +187,18 @@ def test_cancel_all_names_each_order_that_a_mass_cancel_would_spare():
     peer.carry_out()
     a, _, c = (each[11] for each in peer.all("D"))
     assert ([each[41] for each in peer.all("F")], peer.last("CA")[1300]) == ([a, c], "80")
+
+
+@pytest.mark.parametrize("naming", ["32=200|31=12|6032=10", "19=F1", "32=200"])
+def test_a_bust_sets_a_filled_orders_cum_qty_to_zero_but_its_other_fills_stand(peer, naming):
+    peer.report(f"{PART}|17=F1").report("150=F|39=2|14=1000|151=0|32=800|31=12|6032=11")
+    peer.report(f"150=H|39=Z|14=0|151=0|{naming}")
+    assert (peer.shown("a"), peer.positions()) == (("filled", 1000, 800, 0), {"TEST3": 800})
+    assert peer.events("bust")[0].fill.trade_id == 10
+    assert peer.report("150=H|39=Z|14=0|151=0|6032=11").positions() == {}
+
+
+def test_a_bust_that_could_be_of_either_fill_makes_the_position_unknown(peer):
+    peer.report(PART).report(f"{PART}|14=400|151=600|6032=11")
+    peer.report("150=H|39=1|14=200|151=600|32=200|31=12")
+    assert (peer.events("bust"), peer.desk.ledger.positions()[0].unknown) == ([], True)

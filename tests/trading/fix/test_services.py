@@ -116,3 +116,63 @@ def test_a_security_list_is_one_answer_and_never_part_of_one(trader, restarts, s
         {"security_id": 2},
         {"security_id": 3, "maturity": "20310115"},
     ]
+
+
+@pytest.mark.parametrize(
+    ("resent", "told"),
+    [
+        ("j|372=UCG|58=No", "refused the trader's login: 'No'"),
+        ("3|45=3|97=Y|58=No", "refused the trader's login: 'No'"),
+        ("4|123=Y|36=4", "refused to answer the trader's login"),
+    ],
+)
+def test_a_trader_whose_refusal_is_lost_with_the_connection_is_not_tried_again(
+    trader, resent, told
+):
+    trader.number += 1
+    trader.break_off().log_on().say(f"35={resent}|43=Y", 3).wait(600)
+    assert told in str(trader.desk.failure)
+    assert len(trader.all("UCG")) == 1
+
+
+def test_a_trader_logs_in_again_if_the_lost_answer_was_yes(trader):
+    trader.number += 1
+    trader.break_off().log_on().say("35=UCI|43=Y|553=TRADR", 3)
+    assert (len(trader.all("UCG")), trader.events("ready")) == (2, [])
+    assert trader.break_off().log_on().say("35=UCI|553=TRADR").events("ready")
+
+
+def test_a_trader_logs_in_again_if_the_gateway_never_had_the_login(trader):
+    trader.break_off().wait(0.2).say("35=A|98=0|108=10").say("35=2|7=3|16=0").answer_test()
+    assert trader.say("35=UCI|553=TRADR").events("ready")
+
+
+@pytest.mark.parametrize("naming", ["", "|11=|48=N/A", "|11=|48=N/A|19=X{}"])
+def test_a_bust_finds_its_fill_by_the_order(trader, naming):
+    def report(name, text):
+        for side in (1, 2):
+            ids = f"37={name}{side}|54={side}|55=N/A|38=50|44=1|14=50|151=0"
+            trader.report(f"{ids}|{text.format(side)}", sent[name])
+
+    sent = {}
+    trader.say("35=UCI|553=TRADR")
+    for name, security_id in (("a", 300), ("b", 301)):
+        trader.ask("cross", name, price="1", **BOND | {"security_id": security_id})
+        sent[name] = trader.last("s")
+        report(name, "150=2|39=2|17=X{}")
+    for _ in range(2):
+        report("a", f"150=H|39=4|17=B{naming}")
+    busts = [(each.id, each.fill.trade_id) for each in trader.events("bust")]
+    assert busts == [("a", "X1"), ("a", "X2")]
+    assert [trader.shown(name) for name in "ab"] == [("cancelled", 50, 0, 0), ("filled", 50, 50, 0)]
+    assert trader.desk.ledger.positions() == []
+
+
+def test_a_late_report_does_not_bring_a_filled_order_back():
+    peer = logged_on(role="drop-copy")
+    order = "35=8|37=A 1|55=TEST3|54=1|38=100"
+    peer.say(f"{order}|17=2|150=F|39=2|14=100|151=0|32=100|31=12|6032=1")
+    peer.say(f"{order}|97=Y|17=1|150=0|39=0|14=0|151=100")
+    (position,) = peer.desk.ledger.positions()
+    assert (peer.shown("A 1"), position.size) == (("filled", 100, 100, 0), 100)
+    assert position.unknown

@@ -205,3 +205,47 @@ def test_a_groups_fields_are_sent_in_the_dictionarys_order_and_read_in_any():
     parties = "453=2|448=T|452=36|447=D|448=S|802=1|523=x|447=D|452=1001"
     peer.say(f"35=8|{parties}|29999=new|37=9|11=x|17=1|55=TEST3|54=1|{fill(1)}")
     assert peer.desk.row("9").terms["origin"] == {"client_id": "x", "trader": "T", "session": "S"}
+
+
+def test_a_fill_that_overshoots_passes_over_no_report_that_we_lack():
+    peer = logged_on().buy("a").accept()
+    for _ in range(2):  # messages 4 and 6 are garbled
+        peer.number += 1
+        peer.say("35=0")
+    peer.say("35=4|43=Y|123=Y|36=8", 4)
+    assert (peer.last("2")[7], peer.last("2")[16], peer.state("a")) == ("6", "6", "unknown")
+    assert peer.report(f"43=Y|{fill(1)}", number=6).shown("a") == ("working", 1000, 100, 900)
+
+
+@pytest.mark.parametrize("answers", [("A|98=0|108=10", "5|58=No"), ("j|372=A|58=No",)])
+def test_other_refusals_of_a_logon_are_not_tried_again(answers):
+    peer = Peer().start().wait(0.1)
+    for answer in answers:
+        peer.say(f"35={answer}")
+    assert "refused the logon: 'No'" in str(peer.wait(600).desk.failure)
+    assert peer.connections == [PRIMARY]
+
+
+def test_a_logout_ends_no_run_whose_password_has_been_taken():
+    peer = logged_on().say("35=5").wait(0.2).say("35=A|98=0|108=10").say("35=5").log_on()
+    assert (peer.desk.failure, len(peer.events("ready"))) == (None, 2)
+
+
+@pytest.mark.parametrize(("is_answered", "told"), [(False, "If an earlier"), (True, "only once")])
+def test_a_refusal_says_what_a_change_of_password_may_have_done(secrets, is_answered, told):
+    peer = Peer(new_password_env="NEW", **secrets).start().wait(0.1)
+    if is_answered:
+        peer.log_on()
+    assert told in str(peer.break_off().wait(0.2).say("35=5").desk.failure)
+
+
+@pytest.mark.parametrize("naming", ["1180=OTHER|1181=4|", ""])
+def test_a_replay_whose_reports_cant_be_placed_has_failed(naming):
+    peer, other = logged_on(replay=REPLAY).buy("a").accept(), Peer()
+    peer.number += 1
+    peer.say("35=0").say("35=4|43=Y|123=Y|35033=Y|36=5", 4)
+    (replay,) = peer.errands
+    for text in ("35=A|98=0|108=10", f"35=8|{naming}{fill(1)}", "35=BY|1426=3", "35=5"):
+        replay.step(peer.now, other.frame(text, target="REPLAY"))
+    assert "without the session's name" in replay.failure
+    assert peer.wait(0.1).state("a") == "unknown"
