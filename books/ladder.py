@@ -1,13 +1,14 @@
 """A book as HTML. Colours are translucent and text inherits its own, so any theme suits."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from books.events import StaleReason
 from books.markup import as_html
 
 _BID, _OFFER, _STALE = "rgba(33,150,243,.4)", "rgba(255,112,40,.4)", "rgba(128,128,128,.3)"
+_OURS = "rgba(255,214,0,.35)"
 _CELL = "padding:1px 10px;border:0;white-space:nowrap"
 _STATES = {
     2: "paused",
@@ -17,6 +18,16 @@ _STATES = {
     21: "in auction",
     101: "closing call",
 }
+
+
+class Own(NamedTuple):
+    """One of the user's own orders. ``ahead`` is None where the book can't say."""
+
+    offer: bool
+    price: Decimal | None
+    left: int
+    ahead: int | None
+    public_id: int | str | None
 
 
 class ShownLevel(Protocol):
@@ -81,18 +92,21 @@ def warning(book: ShownBook) -> str:
     return f"STALE ({book.stale_reason.name.lower().replace('_', ' ')}): last known book"
 
 
-def ladder_html(book: ShownBook, levels: int = 10) -> str:
-    """Offers above bids, with a bar for each level's size."""
+def ladder_html(book: ShownBook, levels: int = 10, own: Collection[Own] = ()) -> str:
+    """Offers above bids, with a bar for each level's size, and a mark for each own order."""
     bids, offers = book.bids[:levels], book.offers[:levels]
     largest = max((level.size for level in bids + offers), default=0) or 1
     places = _decimals(bids + offers)
     rows = [
-        *(_row(level, True, book.stale, largest, places) for level in reversed(offers)),
+        *(_row(level, True, book.stale, largest, places, own) for level in reversed(offers)),
         _note(_middle(book, places)),
-        *(_row(level, False, book.stale, largest, places) for level in bids),
+        *(_row(level, False, book.stale, largest, places, own) for level in bids),
     ]
     if hidden := len(book.bids) + len(book.offers) - len(bids + offers):
         rows.append(_note(f"{hidden:,} more level{'s' if hidden > 1 else ''}"))
+    shown = {(False, level.price) for level in bids} | {(True, level.price) for level in offers}
+    if unseen := sum((each.offer, each.price) not in shown for each in own):
+        rows.append(_note(f"{unseen:,} of ours not among these levels"))
     heads = "".join(
         f'<th style="{_CELL};text-align:center">{name}</th>'
         for name in ("Orders", "Bid", "Price", "Offer", "Orders")
@@ -138,14 +152,29 @@ def _note(text: str) -> str:
     )
 
 
-def _row(level: ShownLevel, offer: bool, stale: bool, largest: int, places: int) -> str:
+def _marks(own: Sequence[Own], align: str) -> str:
+    """In the two cells across the price from the level's size, which are otherwise empty."""
+    if not own:
+        return f'<td style="{_CELL}"></td>' * 2
+    marks = (
+        f"<b>ours {each.left:,}</b>"
+        + ("" if each.ahead is None else f" <small>{each.ahead:,} ahead</small>")
+        for each in sorted(own, key=lambda each: (each.ahead or 0, each.left))
+    )
+    style = f"{_CELL};text-align:{align};background:{_OURS}"
+    return f'<td colspan="2" style="{style}">{"<br>".join(marks)}</td>'
+
+
+def _row(
+    level: ShownLevel, offer: bool, stale: bool, largest: int, places: int, own: Collection[Own]
+) -> str:
     colour = _STALE if stale else _OFFER if offer else _BID
     share = f"{level.size / largest:.0%}"
     inner, outer = ("left", "right") if offer else ("right", "left")
     bar = f"linear-gradient(to {outer},{colour} {share},transparent {share})"
     price = "market" if level.price is None else f"{level.price:,.{places}f}"
     cells = [
-        f'<td style="{_CELL}"></td>' * 2,
+        _marks([each for each in own if (each.offer, each.price) == (offer, level.price)], outer),
         f'<td style="{_CELL};text-align:center;font-weight:bold">{price}</td>',
         f'<td style="{_CELL};width:7em;text-align:{inner};background:{bar}">{level.size:,}</td>',
         f'<td style="{_CELL};text-align:center">{level.orders:,}</td>',

@@ -17,6 +17,21 @@ class Book {
   const Ladder& ladder(Side side) const { return ladders_[side]; }
   std::vector<Order> orders(Side side) const { return orders_.in_order(side, ladders_); }
 
+  std::optional<Place> place_of(uint64_t id, Side side) const {
+    return orders_.place_of(id, side, ladders_);
+  }
+
+  // Its best levels alone, as a book of prices.
+  Book top(uint32_t levels) const {
+    Book book(levels);
+    for (const Side side : {kBids, kOffers}) {
+      for (size_t i = 0; i < std::min<size_t>(levels, ladders_[side].size()); ++i) {
+        book.ladders_[side].set(ladders_[side][i]);
+      }
+    }
+    return book;
+  }
+
   bool positional() const { return orders_.positional(); }
   size_t rows() const {
     return depth_ == 0 ? orders_.size() : ladders_[kBids].size() + ladders_[kOffers].size();

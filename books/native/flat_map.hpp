@@ -57,6 +57,9 @@ class FlatMap {
 
   void clear() { *this = FlatMap(); }
 
+  // The free ones too.
+  const std::vector<Record>& slots() const { return slots_; }
+
   template <class Visit>
   void for_each(Visit visit) const {
     for (const Record& slot : slots_) {

@@ -63,6 +63,11 @@ struct Instrument {
   std::string group;
   Definition definition;
 
+  Instrument top(uint32_t levels) const {
+    return {security_id, stale, book.top(levels), statistics, status, execution,
+            symbol,      group, definition};
+  }
+
   // Applies any entry that is not for the book. False if its type is unknown.
   bool apply(const Entry& entry, Details details, EventLog& log) {
     if (Statistics::knows(entry.type)) {

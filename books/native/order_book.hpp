@@ -4,6 +4,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "books/native/ladder.hpp"
 #include "books/native/position_list.hpp"
@@ -22,6 +23,11 @@ struct Order {
   int64_t inserted = 0;
 };
 static_assert(sizeof(Order) == 40);
+
+// An order's price, and what has priority over it at that price and at better ones.
+struct Place {
+  int64_t price = 0, orders = 0, size = 0;
+};
 
 // Each method that returns a Staleness gives kNone if the update fits the book.
 class OrderBook {
@@ -49,6 +55,28 @@ class OrderBook {
 
   bool positional() const { return positional_; }
   size_t size() const { return table_.size() + lists_[kBids].size() + lists_[kOffers].size(); }
+
+  std::optional<Place> place_of(uint64_t id, Side side, const Ladders& ladders) const {
+    if (positional_) return place_in_list(id, side);
+    const Order* own = id == 0 ? nullptr : table_.find(id);
+    if (own == nullptr || own->side != side) return {};
+    const int64_t price = own->price;
+    Place place{price};
+    size_t index = 0;
+    for (Level level; (level = ladders[side][index]).price != price; ++index) {
+      place.orders += level.orders;
+      place.size += level.size;
+    }
+    if (ladders[side][index].orders == 1) return place;
+    // A free slot's key is 0, which wraps round to the largest.
+    for (const Order& other : table_.slots()) {
+      const bool is_ahead =
+          (other.price == price) & (other.key - 1 < id - 1) & (other.side == side);
+      place.orders += is_ahead;
+      place.size += other.size & -static_cast<int64_t>(is_ahead);
+    }
+    return place;
+  }
 
   // Best first.
   std::vector<Order> in_order(Side side, const Ladders& ladders) const {
@@ -79,6 +107,17 @@ class OrderBook {
   }
 
  private:
+  std::optional<Place> place_in_list(uint64_t id, Side side) const {
+    std::optional<Place> found;
+    Place ahead;
+    lists_[side].for_each([&](const Order& order) {
+      if (order.key == id && !found) found = {order.price, ahead.orders, ahead.size};
+      ahead.orders += 1;
+      ahead.size += order.size;
+    });
+    return found;
+  }
+
   static Order order_of(const Entry& entry) {
     const Side side = side_of(entry);
     return {entry.id,      entry.price,

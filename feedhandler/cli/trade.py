@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import click
 
 from feedhandler.cli.common import PATH, stop_on_signal
+from feedhandler.live.shared_feed import attach
 
 if TYPE_CHECKING:
     from feedhandler.trading.session import Session
@@ -39,9 +40,16 @@ _LOOK_SECONDS = 0.02
     metavar="SECONDS",
     help="After the end of input, give up on a gateway that is out of reach for so long.",
 )
+@click.option("--shm", metavar="NAME", help="Name and check orders by this publisher's books.")
 @click.option("--durable", is_flag=True, help="Make the journal survive a power cut too.")
 def trade(
-    channels: Path, name: str | None, journal: Path, linger: float, timeout: float, durable: bool
+    channels: Path,
+    name: str | None,
+    journal: Path,
+    linger: float,
+    timeout: float,
+    shm: str | None,
+    durable: bool,
 ) -> None:
     """Send orders: one JSON request a line in, one JSON event a line out.
 
@@ -82,7 +90,7 @@ def trade(
     errors: list[Exception] = []
     waiting: SimpleQueue[bytes | None] = SimpleQueue()
     with stop_on_signal() as stop:
-        session = Session(chosen(channels, name), journal, None, durable)
+        session = Session(chosen(channels, name), journal, attach(shm) if shm else None, durable)
         try:
             reader, asker = map(_started, (read_input, make_requests))
             ending = _Ending(session, linger, timeout)

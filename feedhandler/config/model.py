@@ -116,6 +116,9 @@ class Session:
     max_order_size: int | None = None
     max_order_value: Decimal | None = None
     max_position: int | None = None
+    max_distance: tuple[Decimal, str] | None = None
+    """How far from the market a price may be, and the unit: "%" or "ticks"."""
+    allows_stale: bool = False
     role: str = "orders"
     """Of a FIX session: orders, drop-copy or admin, or replay for another's ``replay``."""
     sender_comp_id: str = ""

@@ -28,6 +28,8 @@ _COMMON = (
     "max-order-size",
     "max-order-value",
     "max-position",
+    "max-distance",
+    "on-stale",
 )
 _COMP_IDS = ("sender-comp-id", "target-comp-id")
 _REPLAY = tuple(f"replay-{name}" for name in ("host", "port", *_COMP_IDS, "password-env"))
@@ -88,6 +90,8 @@ def _session(element: Element) -> Session:
         max_order_size=_whole(element, "max-order-size", _I64),
         max_order_value=_amount(element, "max-order-value"),
         max_position=_whole(element, "max-position", _I64),
+        max_distance=_distance(element),
+        allows_stale=_allows_stale(element),
         place=element.place,
     )
     return session if is_binary else _with_fix(element, session)
@@ -191,6 +195,24 @@ def _amount(element: Element, name: str) -> Decimal | None:
     if text and not (_DECIMAL.fullmatch(text) and Decimal(text) > 0):
         raise element.error(f"{name} is {quote(text)}. Write an amount above 0, such as 50000.00.")
     return Decimal(text) if text else None
+
+
+def _distance(element: Element) -> tuple[Decimal, str] | None:
+    if not (text := element.get("max-distance")):
+        return None
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?) *(%|ticks?)", text.lower())
+    if found is None:
+        raise element.error(
+            f"max-distance is {quote(text)}. Write a percentage or ticks, such as 2.5% or 20 ticks."
+        )
+    return Decimal(found[1]), "%" if found[2] == "%" else "ticks"
+
+
+def _allows_stale(element: Element) -> bool:
+    text = element.get("on-stale") or "refuse"
+    if text.lower() not in ("refuse", "allow"):
+        raise element.error(f"on-stale is {quote(text)}. Write refuse or allow.")
+    return text.lower() == "allow"
 
 
 def _seconds(element: Element, name: str, least: int, default: float) -> float:

@@ -90,6 +90,8 @@ def _session(session: Session) -> Element:
         max_order_size=session.max_order_size,
         max_order_value=session.max_order_value and f"{session.max_order_value:f}",
         max_position=session.max_position,
+        max_distance=session.max_distance and "{:f} {}".format(*session.max_distance),
+        on_stale=session.allows_stale and "allow",
     )
     return Element("session", attributes | ({} if session.protocol == "binary" else _fix(session)))
 

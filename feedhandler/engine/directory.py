@@ -42,6 +42,10 @@ class Directory:
         where = "" if channel is None else f" on channel {channel}"
         raise UsageError(f"There is no instrument {name!r}{where}. {self._hint(name)}")
 
+    def exactly(self, name: str | int | None) -> list[Listed]:
+        """All that have this very symbol or security id, which may be none."""
+        return self._by_name.get(name or "") or []
+
     def _matches(self, name: str | int) -> list[Listed]:
         found = self._by_name.get(name)
         if not found and isinstance(name, str):

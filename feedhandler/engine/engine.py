@@ -18,6 +18,7 @@ from feedhandler.config import Channel, Config, Connection, ReplayerKind
 from feedhandler.engine.channel import ChannelDriver, has_replayer
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.encodings import Templates, encodings_of
+from feedhandler.engine.rules import Rules, rules_of
 from feedhandler.engine.views import book_from
 from feedhandler.support.text import decode_text
 from recovery.replayer import ReplayerClient
@@ -94,6 +95,7 @@ class Engine:
             for index, (number, channel) in enumerate(numbered)
         }
         self._directory = Directory(())
+        self._rules: dict[Listed, tuple[object, Rules]] = {}
         self._revisions: list[int] = []
 
     @classmethod
@@ -167,10 +169,19 @@ class Engine:
             for security_id, symbol in sorted(self.core.directory(channel.index, with_delisted))
         )
 
-    def book(self, listed: Listed) -> Book | None:
-        """None if the instrument has been delisted since."""
-        copy = self.core.copy_instrument(self.channels[listed.channel].index, listed.security_id)
+    def book(self, listed: Listed, levels: int = 0) -> Book | None:
+        """None if the instrument has been delisted since. With ``levels``, it has only so many."""
+        copy = self.core.copy_instrument(
+            self.channels[listed.channel].index, listed.security_id, levels
+        )
         return copy and book_from(listed.channel, *copy)
+
+    def place_of(
+        self, listed: Listed, order_id: int, offer: bool
+    ) -> tuple[int, int, int, int] | None:
+        """An order's price, the orders and size ahead, and the sequence, if a valid book has it."""
+        index = self.channels[listed.channel].index
+        return self.core.place_of(index, listed.security_id, order_id, offer)
 
     def books(self) -> list[Book]:
         return [book for listed in self.directory().listed if (book := self.book(listed))]
@@ -180,6 +191,14 @@ class Engine:
         if found is None:
             return Instrument(listed.channel, listed.security_id)
         return self.defined_by(listed, *found)
+
+    def rules(self, listed: Listed) -> Rules:
+        """Each order asks, so a definition is read again only if it has changed."""
+        found = self.core.definition(self.channels[listed.channel].index, listed.security_id)
+        if listed not in self._rules or self._rules[listed][0] != found:
+            defined = self.defined_by(listed, *found) if found else Instrument(*listed[:2])
+            self._rules[listed] = found, rules_of(defined)
+        return self._rules[listed][1]
 
     def defined_by(self, listed: Listed, message: bytes, index: int) -> Instrument:
         """As the entry at ``index`` of a message that defines instruments has it."""

@@ -276,4 +276,5 @@ class PriceLimitType(IntEnum):
     """Tag 1306 (§10.9)."""
 
     PRICE = 0
+    TICKS = 1
     PERCENTAGE = 2

@@ -4,14 +4,17 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Self
+from typing import Protocol, Self
+from weakref import WeakSet
 
 from books.book import Book
 from books.events import StaleReason
 from books.instrument import Instrument
+from books.ladder import Own
 from feedhandler import _core
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.health import ChannelHealth
+from feedhandler.engine.rules import Rules
 from feedhandler.live.event_reader import EventReader
 from feedhandler.live.ladder import LiveLadder
 from feedhandler.support.errors import UsageError
@@ -21,10 +24,17 @@ POLL = 0.01
 _STARTING = (ChannelState.WAITING, ChannelState.SYNCHRONISING)
 
 
+class Trader(Protocol):
+    """An order entry session that has been given this feed."""
+
+    def _own_in(self, book: Book) -> Iterable[Own]: ...
+
+
 class BaseFeed(ABC):
     def __init__(self, ring: _core.Ring) -> None:
         self._ring = ring
         self._ladders: list[LiveLadder] = []
+        self._traders: WeakSet[Trader] = WeakSet()
 
     @property
     @abstractmethod
@@ -77,6 +87,7 @@ class BaseFeed(ABC):
     ) -> None:
         """Shows a book in Jupyter, and redraws it in the background ``every`` so many seconds.
 
+        It marks the orders of each session that ``trade`` has opened with this feed.
         It stops, marked stale, when the feed is closed or dropped or the cell is run again.
         """
         ladder = LiveLadder(self, symbol, channel, levels, every)
@@ -132,6 +143,22 @@ class BaseFeed(ABC):
 
     @abstractmethod
     def _instrument(self, listed: Listed) -> Instrument: ...
+
+    def _top(self, listed: Listed) -> Book | None:
+        """As ``_book``, but it need have only the best two levels."""
+        return self._book(listed)
+
+    def _place_of(
+        self, listed: Listed, order_id: int, offer: bool
+    ) -> tuple[int, int, int, int] | None:
+        """As ``Engine.place_of``."""
+        return None
+
+    @abstractmethod
+    def _rules(self, listed: Listed) -> Rules: ...
+
+    def _own_in(self, book: Book) -> set[Own]:
+        return {own for trader in list(self._traders) for own in trader._own_in(book)}
 
     def _states(self) -> Iterable[ChannelState]:
         return (health.state for health in self.channels())

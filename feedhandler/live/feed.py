@@ -11,6 +11,7 @@ from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.engine.inputs import load_inputs
+from feedhandler.engine.rules import Rules
 from feedhandler.engine.runner import Live
 from feedhandler.live.base_feed import BaseFeed
 from feedhandler.support.errors import UsageError
@@ -62,8 +63,20 @@ class Feed(BaseFeed):
         self._live.keeping_up()  # lets steering that is overdue act before the book is copied
         return self._engine.book(listed)
 
+    def _top(self, listed: Listed) -> Book | None:
+        self._live.keeping_up()
+        return self._engine.book(listed, 2)
+
+    def _place_of(
+        self, listed: Listed, order_id: int, offer: bool
+    ) -> tuple[int, int, int, int] | None:
+        return self._engine.place_of(listed, order_id, offer) if self.alive else None
+
     def _instrument(self, listed: Listed) -> Instrument:
         return self._engine.instrument(listed)
+
+    def _rules(self, listed: Listed) -> Rules:
+        return self._engine.rules(listed)
 
     def _states(self) -> Iterable[ChannelState]:
         return (channel.machine.state for channel in self._engine.channels.values())

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from books.book import Book
 from books.events import StaleReason
-from books.ladder import ladder_html
+from books.ladder import Own, ladder_html
 from feedhandler.support.errors import FeedHandlerError, UsageError
 from feedhandler.support.ipython import Display, kernel_shell
 from feedhandler.support.times import parse_interval
@@ -24,6 +24,8 @@ class BookSource(Protocol):
     def book(
         self, symbol: str | int, channel: str | int | None, *, timeout: float = ...
     ) -> Book: ...
+
+    def _own_in(self, book: Book) -> set[Own]: ...
 
 
 class LiveLadder:
@@ -46,11 +48,12 @@ class LiveLadder:
         self._levels = levels
         self._feed = weakref.ref(feed)
         self._book = book = feed.book(symbol, channel)
+        self._own = feed._own_in(book)
         request = shell.get_parent()
         self._cell = request.get("metadata", {}).get("cellId")
         self._run = request.get("header", {}).get("msg_id")
         self._instrument = (book.security_id, book.channel)
-        self._display = Display(ladder_html(book, levels), repr(book))
+        self._display = Display(ladder_html(book, levels, self._own), repr(book))
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="feedhandler-ladder", daemon=True)
         self._thread.start()
@@ -72,6 +75,7 @@ class LiveLadder:
             while not self._stopping.wait(self._seconds) and self._look():
                 self._draw(self._book)
         finally:
+            self._own = set()
             # A picture that no longer moves must not pass for the market.
             self._draw(replace(self._book, stale_reason=StaleReason.STOPPED, state_stale=True))
 
@@ -85,8 +89,8 @@ class LiveLadder:
             return False
         if self._book.symbol not in (book.symbol, None):  # the id is now another instrument's
             return False
-        self._book = book
+        self._book, self._own = book, feed._own_in(book)
         return True
 
     def _draw(self, book: Book) -> None:
-        self._display.update(ladder_html(book, self._levels), repr(book))
+        self._display.update(ladder_html(book, self._levels, self._own), repr(book))

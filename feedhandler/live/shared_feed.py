@@ -8,6 +8,7 @@ from books.book import Book
 from books.instrument import Instrument
 from feedhandler.engine.directory import Directory, Listed
 from feedhandler.engine.health import ChannelHealth
+from feedhandler.engine.rules import Rules, rules_of
 from feedhandler.live.base_feed import POLL, BaseFeed
 from feedhandler.shm import layout
 from feedhandler.shm.files import open_segment, segment_path
@@ -121,6 +122,11 @@ class SharedFeed(BaseFeed):
             return layout.instrument_from(listed, entry) if entry else Instrument(*listed)
         except ValueError as error:
             raise self._damaged(error) from None
+
+    def _rules(self, listed: Listed) -> Rules:
+        described = self._instrument(listed)  # which waits for the description
+        entry = self._entry(self._places[listed.channel, listed.security_id][0])
+        return layout.rules_from(listed, entry) if entry else rules_of(described)
 
     def _read(self, read: Callable[[int], bytes | None], index: int) -> bytes | None:
         """A whole record, or None if the writer is gone and left it half written."""

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from enum import IntEnum, IntFlag
@@ -17,6 +18,7 @@ from books.statistics import ELECTRONIC, SESSION_TAG, THEORETICAL, RawDetail, St
 from books.units import NO_PRICE, PRICE_EXPONENT, PRICE_SCALE, to_datetime, to_price
 from feedhandler.engine.directory import Listed
 from feedhandler.engine.health import ChannelHealth, FeedHealth
+from feedhandler.engine.rules import Rules, rules_of
 from feedhandler.support.text import decode_text
 from recovery.model import ChannelState
 
@@ -48,6 +50,8 @@ _TEXT_SIZES = {
     "description": 96,
 }
 _DESCRIPTION = struct.Struct("<qqqI" + "".join(f"{size}s" for size in _TEXT_SIZES.values()))
+# Behind the description's NUL, where it leaves room: segment, lot, price divisor and is_rate.
+_RULES = struct.Struct("<HII?5x")
 _ENTRY = struct.Struct(f"<Q2xHI40s{_DESCRIPTION.size}s")
 
 _SLOT = struct.Struct("<QQIIIIqIIIH2x")
@@ -150,6 +154,11 @@ def description_words(instrument: Instrument) -> list[int]:
         day.year * 10_000 + day.month * 100 + day.day if day else 0,
         *(_cut(getattr(instrument, name), size) for name, size in _TEXT_SIZES.items()),
     )
+    rules = rules_of(instrument)
+    if record[-_RULES.size - 1] == 0:
+        with suppress(struct.error):
+            told = _RULES.pack(rules.segment or 0, rules.lot or 0, rules.divisor, rules.is_rate)
+            record = record[: -_RULES.size] + told
     return [word for (word,) in WORD.iter_unpack(record)]
 
 
@@ -170,6 +179,16 @@ def instrument_from(listed: Listed, entry: Entry) -> Instrument:
         multiplier=to_price(multiplier),
         strike=to_price(strike),
         maturity=date.fromisoformat(f"{day:08}") if day else None,
+    )
+
+
+def rules_from(listed: Listed, entry: Entry) -> Rules:
+    rules, record = rules_of(instrument_from(listed, entry)), entry.description
+    segment, lot, divisor, is_rate = _RULES.unpack(record[-_RULES.size :])
+    if record[-_RULES.size - 1] or not divisor or not entry.flags & EntryFlag.DESCRIBED:
+        return rules._replace(multiplier=None)  # it may need a divisor that we lack
+    return rules._replace(
+        segment=segment or None, lot=lot or None, divisor=divisor, is_rate=is_rate
     )
 
 

@@ -4,7 +4,7 @@
 """
 
 from feedhandler.trading.errors import Refused, SessionError
-from feedhandler.trading.model import Answer, Fill, OrderState, Position, Report
+from feedhandler.trading.model import Answer, Fill, OrderState, Position, Queue, Report
 from feedhandler.trading.order import Order, Ticket
 from feedhandler.trading.requests import (
     AcceptForward,
@@ -39,6 +39,7 @@ __all__ = [
     "Order",
     "OrderState",
     "Position",
+    "Queue",
     "Refused",
     "RejectForward",
     "Report",

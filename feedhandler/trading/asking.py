@@ -11,8 +11,6 @@ from feedhandler.trading.requests import Listed, Request, names_an_instrument, r
 
 Finder: TypeAlias = Callable[[dict[str, Any]], Listed]
 
-_SEGMENT_TAG = 1300
-
 
 def request_of(
     do: str, given: dict[str, Any], find: Finder, make_id: Callable[[], str], line: int | None
@@ -48,7 +46,7 @@ def request_of(
     return Request(do, row_id, read, listed, side, line)
 
 
-def listed_by(feed: BaseFeed | None, naming: dict[str, Any]) -> Listed:
+def listed_by(feed: BaseFeed | None, naming: dict[str, Any], needs_segment: bool = True) -> Listed:
     """An instrument that is named only in part, with the rest from its definition."""
     symbol, security_id, segment = naming["symbol"], naming["security_id"], naming["segment"]
     if feed is None or (symbol is None and security_id is None):
@@ -62,11 +60,11 @@ def listed_by(feed: BaseFeed | None, naming: dict[str, Any]) -> Listed:
     if symbol is not None and found.symbol not in (symbol, None):
         raise Refused(f"security_id {found.security_id} is {found.symbol}, and not {symbol}.")
     if segment is None:
-        defined = str(found.fields.get(_SEGMENT_TAG))
-        if not defined.isdecimal():
+        segment = feed._rules(feed._directory().find(found.security_id, found.channel)).segment
+        if segment is None and needs_segment:
             raise Refused(
-                f"segment must be given, since this feed has no tag {_SEGMENT_TAG} for "
-                f"{found.symbol or found.security_id}. A feed from fh.attach never has."
+                f"segment must be given, since the feed has none for {found.symbol or key}."
             )
-        segment = int(defined)
-    return Listed(found.symbol or symbol, found.security_id, values.whole("segment", segment))
+    return Listed(
+        found.symbol or symbol, found.security_id, segment and values.whole("segment", segment)
+    )

@@ -10,11 +10,12 @@ from itertools import islice
 from typing import Any, TypeAlias
 
 from feedhandler.config import CancelOnDisconnect, Session
-from feedhandler.trading import limits, steps, terms, values
+from feedhandler.trading import limits, market_checks, steps, terms, values
 from feedhandler.trading.clerk import ANSWER_WAIT, Awaited, Clerk
 from feedhandler.trading.days import day_end
 from feedhandler.trading.errors import Refused, SessionError
 from feedhandler.trading.ledger import Holding, Ledger
+from feedhandler.trading.market import Market
 from feedhandler.trading.model import ENDED, Flight, OrderState, Report, Row
 from feedhandler.trading.protocol import Codec, Conversation, Listener, Word
 from feedhandler.trading.reports import report_of
@@ -44,11 +45,13 @@ class Desk:
         tell: Callable[[Report], None],
         now: int,
         last_active: int = 0,
+        market: Market | None = None,
     ) -> None:
         self.ledger = ledger
         self.failure: SessionError | None = None
         self._session = session
         self._tell = tell
+        self._market = market
         self._clerk = Clerk(ledger, tell)
         self._codec, self.conversation = protocol(session, ledger, self)
         self.throttle = Throttle(session.throttle, min(last_active, now))
@@ -366,6 +369,8 @@ class Desk:
             terms.check_together(request.terms)
         if "price" in request.terms or do in ("new", "cross"):
             limits.check_order(self._session, request.terms)
+        if do in ("new", "cross"):
+            market_checks.check(self._session, self._market, listed, request.terms)
         if do == "new" and self._session.max_position is not None and not early:
             self._check_position(listed.security_id, request.side, size)
         row = Row(
@@ -407,6 +412,8 @@ class Desk:
             whole = terms.changed(latest, request.terms)
             terms.check_together(whole)
             limits.check_order(self._session, whole)
+            listed = Listed(row.symbol, row.security_id, row.segment)
+            market_checks.check(self._session, self._market, listed, whole, before=latest)
             if not early:
                 more = whole["size"] - row.filled - steps.at_stake(row)
                 self._check_position(row.security_id, row.side, more)

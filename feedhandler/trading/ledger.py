@@ -87,21 +87,22 @@ class Ledger:
     def has_key(self, key: str) -> bool:
         return key in self._ids
 
-    def trades(self, newest_first: bool = False) -> Iterator[Trade]:
-        for offset in reversed(self._trades) if newest_first else self._trades:
+    def trades(self, newest_first: bool = False, skip: int = 0) -> Iterator[Trade]:
+        for offset in reversed(self._trades) if newest_first else self._trades[skip:]:
             yield self._field_at(offset, -2, shapes.trade_from)
 
-    def positions(self, all_unknown: bool = False) -> list[Position]:
-        """Those that are not zero, or not known. ``all_unknown`` is for any with an open order."""
-        missed = bool(self.numbers.facts.get("missed"))
-        found = []
-        for security_id, holding in sorted(self.holdings.items()):
-            is_open = bool(holding.buying or holding.selling)
-            unknown = missed or holding.unknown > 0 or (all_unknown and is_open)
-            if holding.size or unknown:
-                symbol = self.listed[security_id].symbol
-                found.append(Position(symbol, real_id(security_id), holding.size, unknown))
-        return found
+    def positions(self) -> list[Position]:
+        """Those that are not zero, or not known."""
+        found = map(self.position, sorted(self.holdings))
+        return [each for each in found if each.size or each.unknown]
+
+    def position(self, security_id: int, in_step: bool = True) -> Position:
+        holding = self.holdings[security_id]
+        unknown = bool(self.numbers.facts.get("missed") or holding.unknown)
+        unknown |= not in_step and bool(holding.buying or holding.selling)
+        return Position(
+            self.listed[security_id].symbol, real_id(security_id), holding.size, unknown
+        )
 
     def lacks_sent(self, count: int) -> None:
         """The gateway has had so many requests of this journal's that it has no line for."""

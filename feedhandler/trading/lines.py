@@ -84,7 +84,9 @@ def event_of(report: Report) -> dict[str, Any]:
 
 def final_of(orders: Iterable[Report], positions: Iterable[Position]) -> dict[str, Any]:
     rows = [
-        {name: value for name, value in vars(each).items() if name != "unknown" or value}
+        {"symbol": each.symbol, "security_id": each.security_id, "size": each.size}
+        | ({"unknown": True} if each.unknown else {})
         for each in positions
+        if each.size or each.unknown
     ]
     return {"event": "final", "orders": list(map(event_of, orders)), "positions": rows}

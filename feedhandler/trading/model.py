@@ -161,12 +161,32 @@ class Fill:
 
 @dataclass(frozen=True)
 class Position:
-    """The day's purchases less its sales. With ``unknown``, it may lack some."""
+    """The day's purchases less its sales. With ``unknown``, it may lack some.
+
+    ``average_price`` is the average cost of what is held. The profits are in the instrument's
+    currency, before fees, and ``open_profit`` is at the price ``mark``. What is not known is None.
+    """
 
     symbol: str | None
     security_id: int | None
     size: int
     unknown: bool = False
+    average_price: Decimal | None = field(default=None, compare=False)
+    realised_profit: Decimal | None = field(default=None, compare=False)
+    open_profit: Decimal | None = field(default=None, compare=False)
+    mark: Decimal | None = field(default=None, compare=False)
+
+
+class Queue(NamedTuple):
+    """What has priority over an order, at its price and at better ones.
+
+    It is so in the book of ``channel``, after the message ``sequence``.
+    """
+
+    orders: int
+    size: int
+    sequence: int
+    channel: str
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any, Protocol, Self, Unpack
 
 from feedhandler.trading.errors import Refused
-from feedhandler.trading.model import ENDED, Answer, Id, OrderState, Row, real_id
+from feedhandler.trading.model import ENDED, Answer, Id, OrderState, Queue, Row, real_id
 from feedhandler.trading.reports import answer_of
 from feedhandler.trading.terms import Options
 from feedhandler.trading.values import Number
@@ -13,6 +13,8 @@ from feedhandler.trading.values import Number
 
 class Owner(Protocol):
     def _row(self, row_id: str) -> Row: ...
+
+    def _queue(self, row_id: str) -> Queue | None: ...
 
     def _wait_for(self, row_id: str, to_end: bool, timeout: float | None) -> None: ...
 
@@ -77,6 +79,14 @@ class Order:
     def public_id(self) -> Id | None:
         """Its id in the market data's book, which changes when it loses its place."""
         return self._row.public_id
+
+    @property
+    def queue(self) -> Queue | None:
+        """The ``orders`` and ``size`` ahead of it in the feed's book, as that is now.
+
+        None with no feed, or if the book is stale, is kept by price or doesn't show the order.
+        """
+        return self._owner._queue(self.id)
 
     @property
     def reason(self) -> str | None:

@@ -7,11 +7,14 @@ from dataclasses import fields
 from types import TracebackType
 from typing import Any, Self, Unpack
 
+from books.book import Book
+from books.ladder import Own
 from feedhandler import config
 from feedhandler.live.base_feed import BaseFeed
 from feedhandler.research.table import Table
-from feedhandler.support.errors import ConfigError, UsageError
+from feedhandler.support.errors import ConfigError, FeedHandlerError, UsageError
 from feedhandler.trading import values
+from feedhandler.trading.accounts import Accounts, valued
 from feedhandler.trading.asking import listed_by, request_of
 from feedhandler.trading.binary.protocol import binary
 from feedhandler.trading.days import trading_day
@@ -22,11 +25,12 @@ from feedhandler.trading.inbox import Inbox, Reports, end_of
 from feedhandler.trading.journal import Journal, JournalFile
 from feedhandler.trading.ledger import Ledger
 from feedhandler.trading.link import Clock, Link
-from feedhandler.trading.model import ENDED, OrderState, Position, Report, Row
+from feedhandler.trading.market import Market
+from feedhandler.trading.model import ENDED, OrderState, Position, Queue, Report, Row
 from feedhandler.trading.order import Order, Ticket
 from feedhandler.trading.reports import order_report, standing
-from feedhandler.trading.requests import Listed, TypedRequest
-from feedhandler.trading.tables import fills_table
+from feedhandler.trading.requests import Listed, TypedRequest, names_an_instrument
+from feedhandler.trading.tables import Rows, fills_table, order_columns, position_columns
 from feedhandler.trading.terms import Options
 from feedhandler.trading.values import Number
 
@@ -47,9 +51,15 @@ class Session:
         feed: BaseFeed | None,
         durable: bool,
     ) -> None:
+        if feed is not None and not isinstance(feed, BaseFeed):
+            raise UsageError(
+                f"feed is {values.shown(feed)}. Give one from fh.connect or fh.attach."
+            )
         self._name = session.name
         self._protocol = session.protocol
         self._feed = feed
+        self._market = Market(feed, session.protocol == "fix") if feed else None
+        self._waited_for: set[object] = set()
         self._inbox = Inbox()
         self._clock = Clock()
         now = self._clock()
@@ -60,7 +70,10 @@ class Session:
             numbers = ledger.numbers
             numbers.next_out = max(numbers.next_out, self._file.number_after_heartbeats())
             protocol = _PROTOCOLS[session.protocol]
-            self._desk = Desk(session, ledger, protocol, tell, now, self._file.modified)
+            self._desk = Desk(
+                session, ledger, protocol, tell, now, self._file.modified, self._market
+            )
+            self._accounts = Accounts(ledger)
         except BaseException:
             self._file.close()
             raise
@@ -68,6 +81,8 @@ class Session:
             self._desk, self._clock, session, self._file, self._look, self._inbox.notify, self._end
         )
         self._link.start()
+        if feed is not None:
+            feed._traders.add(self)
 
     @property
     def ready(self) -> bool:
@@ -138,10 +153,10 @@ class Session:
         return Order(self, id)
 
     @property
-    def orders(self) -> list[Order]:
-        """Every order of the day that has been sent, oldest first."""
-        with self._link.lock:
-            return [Order(self, row.id) for row in self._desk.ledger.rows() if row.is_order]
+    def orders(self) -> Rows[Order]:
+        """Every order of the day that has been sent, oldest first: a list, and a table too."""
+        rows = self._order_rows()
+        return Rows([Order(self, row.id) for row in rows], lambda: order_columns(rows))
 
     @property
     def fills(self) -> Table:
@@ -151,10 +166,15 @@ class Session:
         return fills_table(standing(trades))
 
     @property
-    def positions(self) -> list[Position]:
-        """What the day's fills come to, for each instrument where that is not zero."""
+    def positions(self) -> Rows[Position]:
+        """What the day's fills come to, in each instrument that has a position or a profit.
+
+        It is a list, and a table too. The profits need a feed, for the contract's multiplier.
+        """
         with self._link.lock:
-            return self._desk.ledger.positions(not self._desk.conversation.in_step)
+            held = self._accounts.positions(self._desk.conversation.in_step)
+        found = [valued(each, self._market) for each in held]
+        return Rows(found, lambda: position_columns(found))
 
     def reports(self, timeout: float | None = None) -> Reports:
         """The reports that have not been read yet, and then each as it comes.
@@ -198,6 +218,8 @@ class Session:
 
     def _ask(self, do: str, given: dict[str, Any], line: int | None = None) -> str:
         desk = self._desk
+        if self._feed is not None and names_an_instrument(do):
+            self._wait_for_book(self._feed, given.get("symbol") or given.get("security_id"))
         with self._link:
             now = self._clock()
             desk.check_verb(do)
@@ -205,6 +227,21 @@ class Session:
             if desk.submit(request, now):
                 self._link.wake()
         return request.id
+
+    def _wait_for_book(self, feed: BaseFeed, name: object) -> None:
+        """A feed that has only just been connected gets the time to hear of the instrument."""
+        if isinstance(name, str | int) and name not in self._waited_for:
+            self._waited_for.add(name)
+            with suppress(FeedHandlerError):  # the checks say what is wrong
+                feed.book(name)
+
+    def _queue(self, row_id: str) -> Queue | None:
+        return self._market.queue(self._row(row_id)) if self._market else None
+
+    def _own_in(self, book: Book) -> list[Own]:
+        with self._link.lock:
+            rows = list(map(self._desk.shown, self._desk.ledger.open_rows()))
+        return self._market.own_in(book, rows) if self._market and not self._inbox.ended else []
 
     def _cancel_all(self, line: int | None) -> list[str]:
         with self._link:
@@ -216,10 +253,12 @@ class Session:
             self._inbox.reports.append(report)
             self._inbox.notify()
 
-    def _final(self) -> list[Report]:
+    def _order_rows(self) -> list[Row]:
         with self._link.lock:
-            rows = (row for row in self._desk.ledger.rows() if row.is_order)
-            return [order_report(self._desk.shown(row)) for row in rows]
+            return [self._desk.shown(row) for row in self._desk.ledger.rows() if row.is_order]
+
+    def _final(self) -> list[Report]:
+        return list(map(order_report, self._order_rows()))
 
     def _find(self, naming: dict[str, Any]) -> Listed:
         if self._protocol != "fix":
@@ -230,7 +269,7 @@ class Session:
         )
         if not is_whole and self._feed is not None:
             with suppress(Refused):  # the symbol is enough
-                listed = self._desk.listed(listed_by(self._feed, naming)._asdict())
+                listed = self._desk.listed(listed_by(self._feed, naming, False)._asdict())
         if listed is None:
             raise Refused("symbol is missing. On FIX it is what names the instrument.")
         return listed
@@ -296,7 +335,8 @@ def trade(
     """Logs on to a ``<session>`` of a channel file, and gives it once missed reports are in.
 
     ``journal`` is a folder, from which a restart continues the day. It survives a killed process,
-    and with ``durable`` a power cut. With a ``feed``, a symbol is enough to name an instrument.
+    and with ``durable`` a power cut. With a ``feed``, a symbol is enough to name an instrument,
+    orders are checked against the market, and they know their place in its queue.
     """
     opened = Session(chosen(channels, session), journal, feed, durable)
     try:

@@ -111,7 +111,7 @@ class Referee:
         self._follow(events)
         core = self._engine.core
         copies = [
-            core.copy_instrument(0, security_id) for security_id, _ in core.directory(0, False)
+            core.copy_instrument(0, security_id, 0) for security_id, _ in core.directory(0, False)
         ]
         valid = [copy for copy in copies if not copy[0].stale]
         self.checks += len(valid)

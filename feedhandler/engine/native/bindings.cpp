@@ -82,12 +82,30 @@ nb::list directory(Engine& engine, size_t index, bool with_delisted) {
 }
 
 // A copy of the instrument, the last message applied, and whether its state awaits a snapshot.
-auto copy_instrument(Engine& engine, size_t index, uint64_t security_id) {
+// With `levels`, the copy's book has only so many, which is quick however large it is.
+auto copy_instrument(Engine& engine, size_t index, uint64_t security_id, uint32_t levels) {
   return locked(engine, [&]() -> std::optional<std::tuple<books::Instrument, uint32_t, bool>> {
     const recovery::Keeper& keeper = engine.channels().at(index).keeper;
     const recovery::Tracked* tracked = keeper.roster.find(security_id);
     if (tracked == nullptr || !tracked->active) return {};
-    return std::tuple(tracked->instrument, keeper.applied, tracked->wants_snapshot);
+    const books::Instrument& whole = tracked->instrument;
+    return std::tuple(levels == 0 ? whole : whole.top(levels), keeper.applied,
+                      tracked->wants_snapshot);
+  });
+}
+
+// An order's price, the orders and size ahead of it, and the last message applied.
+auto place_of(Engine& engine, size_t index, uint64_t security_id, uint64_t order_id, bool offer) {
+  return locked(engine, [&]() -> std::optional<std::tuple<int64_t, int64_t, int64_t, uint32_t>> {
+    const recovery::Keeper& keeper = engine.channels().at(index).keeper;
+    const recovery::Tracked* tracked = keeper.roster.find(security_id);
+    if (tracked == nullptr || !tracked->active ||
+        tracked->instrument.stale != books::Staleness::kNone)
+      return {};
+    const auto place =
+        tracked->instrument.book.place_of(order_id, offer ? books::kOffers : books::kBids);
+    if (!place) return {};
+    return std::tuple(place->price, place->orders, place->size, keeper.applied);
   });
 }
 
@@ -205,6 +223,7 @@ void bind(nb::module_& module) {
       .def("counters", &counters)
       .def("directory", &directory)
       .def("copy_instrument", &copy_instrument)
+      .def("place_of", &place_of)
       .def("definition", &definition)
       .def("renames", &renames)
       .def("take_notices", &take_notices);
