@@ -4,14 +4,34 @@ from pathlib import Path
 
 import click
 
-from benchmarks import applying, encodings, fix_orders, live, orders, research, scaling, throughput
+from benchmarks import (
+    applying,
+    encodings,
+    fix_orders,
+    live,
+    orders,
+    queues,
+    research,
+    scaling,
+    throughput,
+)
 from benchmarks.days import simulated_day
 from benchmarks.measure import Peer, machine
 from feedhandler.config import Encoding
 from feedhandler.simulator import TEMPLATES
 
 _ORDERS = {"orders": orders.run, "fix-orders": fix_orders.run}
-_PARTS = ("throughput", "encodings", "applying", "research", "live", "burst", "scaling", *_ORDERS)
+_PARTS = (
+    "throughput",
+    "encodings",
+    "applying",
+    "research",
+    "live",
+    "burst",
+    "scaling",
+    "queue",
+    *_ORDERS,
+)
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -56,6 +76,10 @@ def main(
                 live.run(day, rounds)
             case "burst":
                 live.burst(simulated_day(templates, cache, 40_000, instruments=18_000, depth=2))
+            case "queue":
+                queues.run(
+                    simulated_day(templates, cache, 20_000, instruments=1, depth=5_000), rounds
+                )
             case "scaling":
                 scaling.run(day.templates, messages, rounds)
 

@@ -162,7 +162,7 @@ def _marks(own: Sequence[Own], align: str) -> str:
         for each in sorted(own, key=lambda each: (each.ahead or 0, each.left))
     )
     style = f"{_CELL};text-align:{align};background:{_OURS}"
-    return f'<td colspan="2" style="{style}">{"<br>".join(marks)}</td>'
+    return f'<td colspan="2" style="{style}">{"<br/>".join(marks)}</td>'
 
 
 def _row(

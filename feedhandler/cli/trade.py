@@ -104,7 +104,9 @@ def trade(
         waiting.put(None)
         asker.join()
         print_reports(0)
-        click.echo(json.dumps(lines.final_of(session._final(), session.positions)))
+        click.echo(
+            json.dumps(lines.final_of(session._final(), session.positions, session.complete))
+        )
     if failure := session._inbox.failure or next(iter(errors), None):
         raise failure
     if ending.gave_up:

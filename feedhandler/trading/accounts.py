@@ -82,7 +82,7 @@ class Accounts:
         self._read = 0
         self._fills: dict[int, _Fills | None] = {}  # None for a spread, whose legs count instead
 
-    def positions(self, in_step: bool) -> list[Held]:
+    def positions(self, in_step: bool, is_copy: bool = False) -> list[Held]:
         ledger, found = self._ledger, []
         with localcontext(_WIDE):
             for trade in ledger.trades(skip=self._read):
@@ -95,7 +95,8 @@ class Accounts:
                 if fills := self._fills[trade.security_id]:
                     fills.add(trade)
         for security_id in sorted(ledger.holdings):
-            position, fills = ledger.position(security_id, in_step), self._fills.get(security_id)
+            position = ledger.position(security_id, in_step, is_copy)
+            fills = self._fills.get(security_id)
             account = fills.account if fills else Account()
             is_whole = account.size == position.size and not position.unknown
             if position.size or position.unknown or account.realised:

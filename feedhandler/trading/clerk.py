@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Callable
 from typing import NamedTuple
-from urllib.parse import quote
 
 from books.units import SECOND
 from feedhandler.trading import steps
-from feedhandler.trading.ledger import Ledger
+from feedhandler.trading.ledger import Ledger, order_key
 from feedhandler.trading.model import (
     ENDED,
     Execution,
@@ -116,7 +115,7 @@ class Clerk:
             self._tell(report_of(after))
 
     def _executed(self, word: Execution) -> None:
-        ledger, key = self._ledger, _order_key(word.security_id, word)
+        ledger, key = self._ledger, order_key(word.security_id, word.order_id)
         before, asked = ledger.by_key(key), self._asked_for(word)
         # A gateway that has begun again may give a new order an OrderID that it has used.
         if asked is not None and asked.order_id is None and asked.flights:
@@ -128,6 +127,9 @@ class Clerk:
         if "carried" in row.terms and word.filled is not None:
             terms = {name: value for name, value in row.terms.items() if name != "carried"}
             row = row._replace(terms=terms, filled=_filled_before(word))
+        if word.trade is not None and word.trade.bust and not word.filled and not row.sides:
+            # A bust sets a filled order's CumQty to zero, even if other fills stand (FIX's §6.3).
+            word = word._replace(filled=max(row.filled - word.trade.size, 0))
         after = steps.executed(row, word)
         trade, bought = word.trade, 0
         if trade is not None:
@@ -162,7 +164,7 @@ class Clerk:
 
     def _spread_of(self, word: Execution) -> Row | None:
         """A leg's trade may name the spread's order by nothing but its OrderID."""
-        rows = (self._ledger.by_key(_order_key(each, word)) for each in self._ledger.listed)
+        rows = (self._ledger.by_key(order_key(each, word.order_id)) for each in self._ledger.listed)
         return next((row for row in rows if row is not None), None)
 
     def _adopted(self, word: Execution) -> Row:
@@ -276,11 +278,6 @@ class Clerk:
         self._ledger.save(row, after, keys)
         self._land(row, after)
         self._tell(report_of(after))
-
-
-def _order_key(security_id: int, word: Execution) -> str:
-    name = word.order_id
-    return f"{security_id}:{name if isinstance(name, int) else quote(name)}"
 
 
 def _filled_before(word: Execution) -> int:

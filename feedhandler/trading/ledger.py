@@ -17,10 +17,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any, NamedTuple, TypeVar
+from urllib.parse import quote
 
 from feedhandler.trading import shapes
 from feedhandler.trading.journal import Journal
-from feedhandler.trading.model import ENDED, OrderState, Position, Row, Trade, real_id
+from feedhandler.trading.model import ENDED, Id, OrderState, Position, Row, Trade, real_id
 from feedhandler.trading.requests import Listed
 from feedhandler.trading.steps import at_stake
 
@@ -45,6 +46,10 @@ class Numbers:
     client_id: int = 0
     facts: dict[str, Any] = field(default_factory=dict)
     """The protocol's own, and ``missed`` once reports have been lost for good."""
+
+
+def order_key(security_id: int, order_id: Id) -> str:
+    return f"{security_id}:{order_id if isinstance(order_id, int) else quote(order_id)}"
 
 
 class Ledger:
@@ -87,8 +92,8 @@ class Ledger:
     def has_key(self, key: str) -> bool:
         return key in self._ids
 
-    def trades(self, newest_first: bool = False, skip: int = 0) -> Iterator[Trade]:
-        for offset in reversed(self._trades) if newest_first else self._trades[skip:]:
+    def trades(self, skip: int = 0) -> Iterator[Trade]:
+        for offset in self._trades[skip:]:
             yield self._field_at(offset, -2, shapes.trade_from)
 
     def positions(self) -> list[Position]:
@@ -96,10 +101,11 @@ class Ledger:
         found = map(self.position, sorted(self.holdings))
         return [each for each in found if each.size or each.unknown]
 
-    def position(self, security_id: int, in_step: bool = True) -> Position:
+    def position(self, security_id: int, in_step: bool = True, is_copy: bool = False) -> Position:
+        """While reports may be missing, an open order may have filled, as may any on a copy."""
         holding = self.holdings[security_id]
         unknown = bool(self.numbers.facts.get("missed") or holding.unknown)
-        unknown |= not in_step and bool(holding.buying or holding.selling)
+        unknown |= not in_step and bool(is_copy or holding.buying or holding.selling)
         return Position(
             self.listed[security_id].symbol, real_id(security_id), holding.size, unknown
         )

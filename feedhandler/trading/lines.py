@@ -82,11 +82,14 @@ def event_of(report: Report) -> dict[str, Any]:
     return event
 
 
-def final_of(orders: Iterable[Report], positions: Iterable[Position]) -> dict[str, Any]:
+def final_of(
+    orders: Iterable[Report], positions: Iterable[Position], complete: bool
+) -> dict[str, Any]:
     rows = [
         {"symbol": each.symbol, "security_id": each.security_id, "size": each.size}
         | ({"unknown": True} if each.unknown else {})
         for each in positions
         if each.size or each.unknown
     ]
-    return {"event": "final", "orders": list(map(event_of, orders)), "positions": rows}
+    final = {"event": "final", "orders": list(map(event_of, orders)), "positions": rows}
+    return final if complete else final | {"unknown": True}

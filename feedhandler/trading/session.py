@@ -57,6 +57,7 @@ class Session:
             )
         self._name = session.name
         self._protocol = session.protocol
+        self._is_copy = session.role == "drop-copy"
         self._feed = feed
         self._market = Market(feed, session.protocol == "fix") if feed else None
         self._waited_for: set[object] = set()
@@ -172,9 +173,15 @@ class Session:
         It is a list, and a table too. The profits need a feed, for the contract's multiplier.
         """
         with self._link.lock:
-            held = self._accounts.positions(self._desk.conversation.in_step)
+            held = self._accounts.positions(self._desk.conversation.in_step, self._is_copy)
         found = [valued(each, self._market) for each in held]
         return Rows(found, lambda: position_columns(found))
+
+    @property
+    def complete(self) -> bool:
+        """False if orders or positions may be missing altogether, because reports are."""
+        is_behind = self._is_copy and not self._desk.conversation.in_step
+        return not (is_behind or self._desk.ledger.numbers.facts.get("missed"))
 
     def reports(self, timeout: float | None = None) -> Reports:
         """The reports that have not been read yet, and then each as it comes.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property, lru_cache
 from typing import TypeAlias
+from zlib import adler32
 
 from recovery.fix.tags import Tag
 
@@ -19,7 +20,8 @@ _TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
 _TRAILER_BYTES = len(b"10=000|")
 _SOH = 1
 _FIELD = re.compile(rb"([0-9]{1,9})=([^\x01]*)\x01")
-_NEXT_FIELD = re.compile(rb"(?<![^\x01])" + _FIELD.pattern)
+_NO_MARKS = bytes(each for each in range(256) if each not in b"=\x01")
+_MOST_PLAIN = 512
 _MSG_TYPE, _CHECK_SUM = Tag.MSG_TYPE.value, Tag.CHECK_SUM.value
 # FIX 4.4's data fields, which may hold any byte, by the tag that gives their length.
 _DATA_TAGS = {93: 89} | {tag: tag + 1 for tag in (90, 95, 212, *range(348, 366, 2), 445, 618, 621)}
@@ -88,7 +90,15 @@ def encode(msg_type: str, fields: Iterable[Field]) -> bytes:
 def framed(body: bytes) -> bytes:
     """``body`` runs from MsgType to the separator after the last field."""
     frame = b"8=%b\x019=%d\x01%b" % (_VERSION, len(body), body)
-    return b"%b10=%03d\x01" % (frame, sum(frame) % 256)
+    return b"%b10=%03d\x01" % (frame, _check_sum(frame))
+
+
+def _check_sum(data: bytes) -> int:
+    """Adler-32 begins with a sum of the bytes, which is exact over 256 of them, and far quicker."""
+    total = adler32(data[:256], 0)
+    for start in range(256, len(data), 256):
+        total += adler32(data[start : start + 256], 0)
+    return total & 0xFF
 
 
 class Decoder:
@@ -133,7 +143,7 @@ class Decoder:
         check_sum = int(trailer[1])
         frame = bytes(buffer[:size])
         del buffer[:size]
-        if sum(frame[:end]) % 256 != check_sum:
+        if _check_sum(frame[:end]) != check_sum:
             return Garbled("a message with the wrong CheckSum")
         return _parse(frame) or Garbled("a message with malformed fields")
 
@@ -152,11 +162,7 @@ class Decoder:
 
 
 def _parse(frame: bytes) -> Message | None:
-    found = _NEXT_FIELD.findall(frame)
-    fields: list[tuple[int, bytes]] | None = [(int(tag), value) for tag, value in found]
-    by_tag = dict(fields or ())
-    if len(found) != frame.count(_SOH) or not _DATA_TAGS.keys().isdisjoint(by_tag):
-        fields = _split(frame)
+    fields = _split_plain(frame) or _split(frame)
     if fields is None:
         return None
     by_tag = dict(fields[-2::-1])
@@ -167,6 +173,22 @@ def _parse(frame: bytes) -> Message | None:
     message = Message(msg_type.decode("latin-1"), tuple(fields), len(frame))
     vars(message)["by_tag"] = by_tag
     return message
+
+
+def _split_plain(frame: bytes) -> list[tuple[int, bytes]] | None:
+    """The usual case, in which no value holds an equals sign and there is no data field."""
+    parts = frame.replace(b"=", b"\x01").split(b"\x01")
+    if frame.translate(None, _NO_MARKS) != b"=\x01" * (len(parts) // 2) or len(parts) > _MOST_PLAIN:
+        return None
+    tags = _plain_tags(tuple(parts[:-1:2]))
+    return list(zip(tags, parts[1::2], strict=True)) if tags else None
+
+
+@lru_cache(maxsize=256)
+def _plain_tags(names: tuple[bytes, ...]) -> list[int] | None:
+    """A peer's messages have only a few layouts."""
+    tags = [int(name) for name in names if name.isdigit() and len(name) <= 9]
+    return tags if len(tags) == len(names) and _DATA_TAGS.keys().isdisjoint(tags) else None
 
 
 def _split(frame: bytes) -> list[tuple[int, bytes]] | None:

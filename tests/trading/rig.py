@@ -79,6 +79,7 @@ class Rig:
     """Bytes move only in ``deliver``, ``hear``, ``pump`` and ``run``."""
 
     desk_type = Desk
+    market = None
 
     def __init__(self, faults=None, seed=0, beside=(), **settings):
         self.now = START
@@ -97,7 +98,9 @@ class Rig:
         self.errands = []
         ledger = Ledger(Journal(self.disk, owner_of(self.session)))
         protocol = _PROTOCOLS[self.session.protocol]
-        self.desk = self.desk_type(self.session, ledger, protocol, self.tell, self.now, modified)
+        self.desk = self.desk_type(
+            self.session, ledger, protocol, self.tell, self.now, modified, self.market
+        )
         return self
 
     def tell(self, report):

@@ -306,7 +306,11 @@ class FixConversation:
             self._drop(now, session.reason.replace("the peer", "the gateway"))
 
     def _logon_refused(self, what: str) -> None:
-        if self._new_password in ("", self._password):
+        if "seq" in what.lower():
+            note = (
+                " If it expects a higher number, this is not the journal that has today's orders."
+            )
+        elif self._new_password in ("", self._password):
             note = ""
         elif self._ledger.numbers.facts.get("password_changed"):
             note = (

@@ -17,7 +17,7 @@ from feedhandler.trading.fix.wire import (
     read_text,
     read_time,
 )
-from feedhandler.trading.ledger import Ledger
+from feedhandler.trading.ledger import Ledger, order_key
 from feedhandler.trading.model import Execution, Id, Rejection, Row, Trade
 from feedhandler.trading.protocol import Word
 from feedhandler.trading.reports import standing
@@ -158,7 +158,7 @@ class Reader:
         row = self._ledger.by_key(str(client_id))
         if row is not None and row.is_order:
             return row
-        return self._ledger.by_key(f"{security_id}:{quote(str(order_id))}")
+        return self._ledger.by_key(order_key(security_id, "" if order_id is None else order_id))
 
     def _filled(self, row: Row, side: str, told: int, trade: Trade | None) -> int:
         """The position follows this, so CumQty is not taken on trust where it falls."""

@@ -123,7 +123,7 @@ def test_a_feed_names_the_instrument(floor, tmp_path, config):
 
 
 @pytest.mark.usefixtures("segments_in_the_tests_folder")
-def test_a_shared_feed_gives_the_id_and_asks_for_the_segment(floor, tmp_path):
+def test_a_shared_feed_names_and_checks_an_order_but_has_no_queue(floor, tmp_path):
     with Exchange(tmp_path, default_config(free_ports=True).select("051")) as exchange:
         command = [sys.executable, "-m", "feedhandler", "run", exchange.file, "--shm", "b3"]
         publisher = floor.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
@@ -132,9 +132,11 @@ def test_a_shared_feed_gives_the_id_and_asks_for_the_segment(floor, tmp_path):
         with fh.attach("b3") as feed:
             exchange.trade_until(lambda: feed.wait(0))
             session = floor.trade(feed=feed)
-            with pytest.raises(Refused, match=r"segment must be given.*fh\.attach"):
-                session.buy("PETR4", 100, "38")
-            assert session.buy("PETR4", 100, "38", segment=80).security_id == PETR4["security_id"]
+            with pytest.raises(Refused, match="multiple of the lot, 100"):
+                session.buy("PETR4", 150, "38")
+            order = session.buy("PETR4", 100, "38").wait()
+            assert (order.security_id, order.queue) == (PETR4["security_id"], None)
+            assert floor.received[-1].values["businessHeader.marketSegmentID"] == 80
 
 
 def test_market_data_loads_no_order_entry(tmp_path):
