@@ -86,12 +86,12 @@ class Clerk:
         self._overdue[row.flights[0].overdue] = self.awaited.pop(row.flights[0].overdue)
 
     def missed(self, reason: str) -> None:
-        """The flag goes last, with the numbers: a crash before it finds the same gap again."""
+        """Call it before the numbers pass the gap, so that a crash meanwhile finds it again."""
         for row in self._ledger.open_rows():
             if row.state != "sent":
                 self._doubt(row, reason)
         self._overdue.clear()
-        self._ledger.numbers.facts["missed"] = True
+        self._ledger.save_facts(missed=True)
 
     def give_up(self, before: int) -> None:
         """No answer is expected any more to what was sent before this time."""
@@ -117,8 +117,11 @@ class Clerk:
     def _executed(self, word: Execution) -> None:
         ledger, key = self._ledger, order_key(word.security_id, word.order_id)
         before, asked = ledger.by_key(key), self._asked_for(word)
-        # A gateway that has begun again may give a new order an OrderID that it has used.
+        # A gateway that has begun again may give a new order an OrderID that it has used. Or an
+        # earlier report did not say that the order is ours, and it was taken for a stranger.
         if asked is not None and asked.order_id is None and asked.flights:
+            if before is not None and before.id != asked.id and before.state not in ENDED:
+                self._doubt(before, f"its OrderID is now that of {asked.id!r}")
             before = None
         keys: tuple[str, ...] = () if before else (key,)
         keys += (word.once,) if word.once else ()

@@ -373,6 +373,9 @@ class Desk:
             market_checks.check(self._session, self._market, listed, request.terms)
         if do == "new" and self._session.max_position is not None and not early:
             self._check_position(listed.security_id, request.side, size)
+        for side in ("buy", "sell") if "sweep_size" in request.terms and not early else ():
+            if request.terms.get("priority", side) == side:  # which may take from the book
+                self._check_position(listed.security_id, side, request.terms["sweep_size"])
         row = Row(
             request.id,
             _KINDS.get(do, do),

@@ -23,7 +23,7 @@ from feedhandler.trading import shapes
 from feedhandler.trading.journal import Journal
 from feedhandler.trading.model import ENDED, Id, OrderState, Position, Row, Trade, real_id
 from feedhandler.trading.requests import Listed
-from feedhandler.trading.steps import at_stake
+from feedhandler.trading.steps import at_stake_by_side
 
 _encode = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
 _Read = TypeVar("_Read")
@@ -184,14 +184,12 @@ class Ledger:
 
     def _holding_after(self, before: Row | None, row: Row, bought: int) -> Holding:
         size, buying, selling, unknown = self.holdings.get(row.security_id) or Holding()
-        more = at_stake(row)
-        unknown += row.state == OrderState.UNKNOWN
-        if before is not None:
-            more -= at_stake(before)
-            unknown -= before.state == OrderState.UNKNOWN
-        if row.side == "buy":
-            return Holding(size + bought, buying + more, selling, unknown)
-        return Holding(size + bought, buying, selling + more, unknown)
+        for each, sign in ((row, 1), (before, -1)):
+            if each is not None:
+                to_buy, to_sell = at_stake_by_side(each)
+                buying, selling = buying + sign * to_buy, selling + sign * to_sell
+                unknown += sign * (each.state == OrderState.UNKNOWN)
+        return Holding(size + bought, buying, selling, unknown)
 
     def _numbers(self) -> str:
         numbers = self.numbers

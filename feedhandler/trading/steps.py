@@ -25,6 +25,14 @@ def at_stake(row: Row) -> int:
     return most
 
 
+def at_stake_by_side(row: Row) -> tuple[int, int]:
+    """A cross that is half reported has its other side still to come."""
+    if not row.sides or row.state in ENDED:
+        return (at_stake(row), 0) if row.side == "buy" else (0, at_stake(row))
+    lead = row.sides[0][0] - row.sides[1][0]
+    return max(-lead, 0), max(lead, 0)
+
+
 def executed(row: Row, word: Execution) -> Row:
     flights, terms, client_id = row.flights, row.terms, row.client_id
     if flights:

@@ -261,3 +261,26 @@ def test_after_a_torn_request_that_was_sent_other_ids_still_go():
     rig.ask("new", "b", **BUY)
     rig.run(0.1)
     assert states(rig)["b"][0] == "working"
+
+
+def test_a_stranger_that_turns_out_to_be_our_order_is_not_left_working():
+    rig = ready().buy("a", 300)
+    rig.deliver()
+    rig.link.take()
+    rig.gateway.arm("anonymous_trades")
+    rig.gateway.arm("retransmit_refused")
+    order = rig.exchange.working()[0]
+    rig.exchange.fill(order, 100)
+    rig.run()
+    rig.exchange.fill(order, 200)
+    assert (rig.run().state("a"), rig.state(str(order.order_id))) == ("filled", "unknown")
+
+
+def test_half_a_cross_makes_no_room_under_the_position_limit():
+    rig = ready(max_position=500)
+    rig.ask("cross", "c", size=100, price="10.00")
+    rig.deliver()
+    for frame in rig.link.take()[:3]:  # both sides are accepted, and the buyer is filled
+        rig.desk.received(rig.now, frame)
+    with pytest.raises(Refused, match="could reach 600 short"):
+        rig.ask("new", "a", side="sell", size=600, price="10.00")

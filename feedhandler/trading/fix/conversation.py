@@ -307,9 +307,7 @@ class FixConversation:
 
     def _logon_refused(self, what: str) -> None:
         if "seq" in what.lower():
-            note = (
-                " If it expects a higher number, this is not the journal that has today's orders."
-            )
+            note = " If it expects a higher number, this journal lacks some of the day."
         elif self._new_password in ("", self._password):
             note = ""
         elif self._ledger.numbers.facts.get("password_changed"):

@@ -81,6 +81,13 @@ def test_open_orders_are_unknown_once_reports_are_withheld(skip):
     assert peer.desk.ledger.positions()[0].unknown
 
 
+def test_the_journal_knows_of_a_loss_before_it_has_any_report_from_beyond_it():
+    peer = logged_on().buy("a").accept()
+    peer.number += 1
+    peer.report(fill(2)).say("35=4|43=Y|123=Y|35033=Y|36=5", 4)
+    assert peer.disk.data.index(b'"missed":true') < peer.disk.data.index(b"/b/E2")
+
+
 @pytest.mark.parametrize("works", [True, False])
 def test_message_replay_gives_what_the_session_withholds(works):
     rig = ready(protocol="fix", replay=REPLAY).buy("a", 1000).run()
