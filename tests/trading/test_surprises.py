@@ -10,7 +10,7 @@ from feedhandler.simulator.gateway import Gateway
 from feedhandler.simulator.gateway.wire import encode
 from feedhandler.support.errors import DataError
 from feedhandler.trading.errors import Refused
-from tests.trading.rig import Rig
+from tests.trading.rig import Rig, ready
 
 BUY = {"side": "buy", "size": 100, "price": "10.00"}
 
