@@ -117,7 +117,7 @@ def simulate(
     """Publish a simulated B3 market on multicast, or write it to a capture.
 
     With no channel file it publishes channels 051 (orders), 151 (prices) and 251 (top of book).
-    It also takes orders, on loopback, for the sessions of the file.
+    It also takes orders, on loopback, for the sessions of the file. They trade in that market.
     """
     if pcap and duration is not None:
         raise click.UsageError("--duration is for multicast. Size a capture with --messages.")
@@ -183,16 +183,25 @@ def simulate(
                 stack.enter_context(ReplayerServer(simulator, replayer_faults, seed))
                 places = ", ".join(f"{each.host}:{each.port}" for each in config.replayers)
                 click.echo(f"Serving replayers on {places}.", err=True)
+            orders = stack.enter_context(ExitStack())
             if takes_orders:
-                stack.enter_context(_gateway(config, gateway_faults, seed, options))
-            _publish(simulator, interface, ttl, math.inf if duration is None else duration)
+                orders.enter_context(_gateway(config, gateway_faults, seed, options, simulator))
+            _publish(simulator, interface, ttl, math.inf if duration is None else duration, orders)
     if truth:
         _write_truth(simulator, truth)
 
 
-def _gateway(config: Config, faults: GatewayFaults, seed: int, options: Options) -> GatewayServer:
+def _gateway(
+    config: Config,
+    faults: GatewayFaults,
+    seed: int,
+    options: Options,
+    simulator: Simulator | None = None,
+) -> GatewayServer:
     """A session that can't be served is only a warning, unless that leaves nothing to do."""
-    server = GatewayServer(config.sessions, faults, seed, instruments=options.instruments)
+    server = GatewayServer(
+        config.sessions, faults, seed, instruments=options.instruments, simulator=simulator
+    )
     if not (server.served or config.channels):
         server.close()
         raise ConfigError(f"{config.source} has no channel. {' '.join(server.problems)}")
@@ -222,11 +231,14 @@ def _with_fault(faults: _Faults, named: str) -> _Faults:
     return replace(faults, **{key: value})
 
 
-def _publish(simulator: Simulator, interface: str, ttl: int, seconds: float) -> None:
+def _publish(
+    simulator: Simulator, interface: str, ttl: int, seconds: float, orders: ExitStack
+) -> None:
     with Publisher(simulator, interface, ttl) as publisher:
         with stop_on_signal() as stop:
             click.echo(f"Publishing {_names(simulator)} on {interface}. Ctrl-C stops.", err=True)
             publisher.run(seconds, stop)
+        orders.close()  # An order in the tail would be in the truth, and never on the feed.
         click.echo("Trading has stopped. Sending the last loops.", err=True)
         publisher.finish()
 

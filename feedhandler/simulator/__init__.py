@@ -5,12 +5,20 @@ from feedhandler.simulator.faults import Faults
 from feedhandler.simulator.feed.channel import SimulatedChannel
 from feedhandler.simulator.feed.multicast import Publisher
 from feedhandler.simulator.feed.network import Datagram
-from feedhandler.simulator.market.truth import InstrumentTruth, LastTrade, LevelRow, OrderRow, Trade
+from feedhandler.simulator.market.truth import (
+    Ahead,
+    InstrumentTruth,
+    LastTrade,
+    LevelRow,
+    OrderRow,
+    Trade,
+)
 from feedhandler.simulator.options import Options
 from feedhandler.simulator.simulator import Simulator, write_capture
 
 __all__ = [
     "TEMPLATES",
+    "Ahead",
     "Datagram",
     "Faults",
     "InstrumentTruth",

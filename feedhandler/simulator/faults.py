@@ -56,3 +56,10 @@ class Faults:
             value, most = getattr(self, name), _LONGEST if name in _SECONDS else 1
             if not 0 <= value <= most:
                 raise UsageError(f"The simulator's {name} is {value}. Give 0 to {most:,}.")
+
+    def part_channels(self, mixed_encodings: bool) -> bool:
+        """Whether resets and silences, which hold the market up, differ between channels."""
+        resets = self.sequence_resets or self.channel_resets or self.book_resets or self.site_resets
+        if self.wild_times:
+            return bool(resets or self.silences)
+        return mixed_encodings and bool(self.site_resets)

@@ -17,10 +17,11 @@ from feedhandler.simulator.feed.binary.wire import BinaryWire
 from feedhandler.simulator.feed.fast_wire import FastWire
 from feedhandler.simulator.feed.loops import NEVER, DefinitionLoop, SnapshotLoop
 from feedhandler.simulator.feed.network import Datagram, Network
+from feedhandler.simulator.feed.places import Places
 from feedhandler.simulator.feed.wire import Numbered, Wire
 from feedhandler.simulator.market import resets
 from feedhandler.simulator.market.exchange import Exchange
-from feedhandler.simulator.market.truth import InstrumentTruth, Trade
+from feedhandler.simulator.market.truth import Ahead, InstrumentTruth, Trade
 from feedhandler.simulator.market.views import view_of
 from feedhandler.simulator.options import SECOND, Options
 from feedhandler.support.errors import UsageError
@@ -62,6 +63,8 @@ class SimulatedChannel:
         On a binary channel it is given each packet, and ``truth`` is as of its event's end."""
         self._options = options
         self._sent = 0
+        self._unsent: list[Datagram] = []
+        self._places = Places()
         self._archive: dict[int, tuple[int, bytes]] = {}
         self._dropped: list[range] = []
         self._lost_resets: set[int] = set()
@@ -107,6 +110,10 @@ class SimulatedChannel:
                 self._wire.loop(loop.stream, *loop.next_message(self.now, self.last_seq), self.now)
         else:
             self._snapshots.due = self.now + self._definitions.duration
+
+    @property
+    def exchange(self) -> Exchange:
+        return self._exchange
 
     @property
     def trades(self) -> list[Trade]:
@@ -179,6 +186,26 @@ class SimulatedChannel:
             raise UsageError(f"Channel {self.channel.id} lists no {security_id}. See truth().")
         return self._exchange.markets[security_id].truth()
 
+    def ahead(self, public_id: int, sequence: int | None = None) -> Ahead | None:
+        """What is ahead of a gateway's order, now or as of a number of the present numbering.
+
+        None if the book did not have it then.
+        """
+        name = f"Channel {self.channel.id}"
+        if sequence is None:
+            places = (guests.places().get(public_id) for guests in self._exchange.guests.values())
+            return next((place for place in places if place is not None), None)
+        if self._exchange.session.view.depth or not self._options.keep_trades:
+            raise UsageError(f"{name} keeps no past places. Use an order channel, and keep_trades.")
+        if sequence > self.last_seq:
+            raise UsageError(f"{name} has sent no {sequence}. Its last is {self.last_seq}.")
+        return self._places.at(public_id, sequence)
+
+    def publish_now(self, steps: Iterator[Fields | None]) -> None:
+        """Plays steps that are not the day's own. Their datagrams come first in the next call."""
+        self._exchange.session.set_time(self.now)
+        self._unsent += self._datagrams(Stream.INCREMENTAL, self._play(steps))
+
     def truth_json(self) -> dict[str, Any]:
         instruments = [each.to_json() for each in self.truth().values()]
         return {"id": self.channel.id, "last_seq": self.last_seq, "instruments": instruments}
@@ -190,12 +217,13 @@ class SimulatedChannel:
     def run(self, messages: int) -> Iterator[Datagram]:
         """This many incremental messages, and the loops among them. Read it to its end."""
         last = self._sent + messages
+        yield from self._take_unsent()
         while self._sent < last:
             yield from self._advance(last, math.inf)
 
     def advance_to(self, time_ns: int) -> list[Datagram]:
         """Everything that is due up to this time."""
-        datagrams: list[Datagram] = []
+        datagrams = self._take_unsent()
         while min(self._exchange.next_time, self._heartbeat_due) <= time_ns:
             datagrams += self._advance(math.inf, time_ns)
         datagrams += self._run_loops(time_ns)
@@ -214,7 +242,8 @@ class SimulatedChannel:
         No fault happens in the tail.
         """
         was_mended, self._network.mended = self._network.mended, True
-        datagrams = self._settle() if self._faulted else []
+        datagrams = self._take_unsent()
+        datagrams += self._settle() if self._faulted else []
         datagrams += self._heartbeat(self.now)
         for loop in self._loops:
             fresh = loop.started + 1
@@ -272,7 +301,9 @@ class SimulatedChannel:
     def _advance(self, last: float, until: float) -> list[Datagram]:
         """The next heartbeat or burst of messages, going no further than either limit."""
         exchange = self._exchange
-        datagrams = self._run_loops(min(exchange.next_time, self._heartbeat_due))
+        datagrams = self._take_unsent() + self._run_loops(
+            min(exchange.next_time, self._heartbeat_due)
+        )
         if self._heartbeat_due < exchange.next_time:
             return datagrams + self._heartbeat(self._heartbeat_due)
         until = min(until, exchange.next_time + self._burst_ns)
@@ -282,11 +313,39 @@ class SimulatedChannel:
             message = exchange.step(self.last_seq + 1)
             if message is not None:
                 frames += self._incremental(message)
+            if exchange.guests:
+                frames += self._play(exchange.reactions())
             if not self._network.mended and not exchange.interruptions:
                 self._draw_faults()
         if not self._options.keep_trades:
             self.trades.clear()
         return datagrams + self._datagrams(Stream.INCREMENTAL, frames)
+
+    def _take_unsent(self) -> list[Datagram]:
+        unsent, self._unsent = self._unsent, []
+        return unsent
+
+    def _play(self, steps: Iterator[Fields | None]) -> list[bytes]:
+        frames: list[bytes] = []
+        session = self._exchange.session
+        session.sequence = self.last_seq + 1
+        for message in steps:
+            if message is not None:
+                frames += self._incremental(message)
+                session.sequence = self.last_seq + 1
+        return frames
+
+    def _note_places(self, message: Fields) -> None:
+        is_reset = message[Tag.MSG_TYPE] is MsgType.SEQUENCE_RESET
+        if is_reset:
+            self._places = Places()
+        named = {entry[Tag.SECURITY_ID] for entry in message.get(Tag.NO_MD_ENTRIES, ())}
+        partway = self._wire.partway(self.last_seq)
+        for security_id, guests in self._exchange.guests.items():
+            if security_id not in self._exchange.markets:
+                self._places.note(security_id, {}, partway)
+            elif is_reset or security_id in named or 0 in named:
+                self._places.note(security_id, guests.places(), partway)
 
     def _heartbeat(self, time_ns: int) -> list[Datagram]:
         self.now = max(self.now, time_ns)
@@ -308,6 +367,9 @@ class SimulatedChannel:
         for numbered in self._wire.incremental(self.last_seq + 1, message, sent):
             frames += self._publish(numbered, message)
         self._time_error = 0
+        exchange = self._exchange
+        if exchange.guests and self._options.keep_trades and not exchange.session.view.depth:
+            self._note_places(message)
         return frames
 
     def _publish(self, numbered: Numbered, message: Fields) -> list[bytes]:

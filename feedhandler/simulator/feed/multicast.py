@@ -55,8 +55,11 @@ class Publisher:
             self.send(self._simulator.advance_to(now))
 
     def quiet(self, seconds: float) -> None:
-        """Sends only heartbeats and loops for this long."""
-        self._pace(self._simulator.now, self._simulator.quiet(seconds))
+        """Sends only heartbeats and loops for this long, and what a gateway's orders cause."""
+        offset = time.monotonic_ns() - self._simulator.now
+        for _ in range(math.ceil(seconds * SECOND / _SLICE_NS)):
+            _sleep_until(self._simulator.now + _SLICE_NS + offset)
+            self.send(self._simulator.quiet(_SLICE_NS / SECOND))
 
     def finish(self) -> None:
         """Sends the quiet tail, after which a handler holds the simulator's truth."""

@@ -25,6 +25,11 @@ class Wire(ABC):
     longest_idle: float
     """The most seconds between heartbeats."""
 
+    def partway(self, last: int) -> range:
+        """The numbers at which the latest message, which ends at ``last``, has changed only some
+        of its orders. It has changed them all as of the range's ``stop``."""
+        return range(last, last)
+
     @abstractmethod
     def incremental(self, sequence: int, message: Fields, sent: int) -> list[Numbered]:
         """One message of the market, numbered from ``sequence``, and said to leave at ``sent``."""

@@ -6,8 +6,9 @@ from feedhandler.sbe.layout import Values
 from feedhandler.simulator.gateway.faults import Dice
 from feedhandler.simulator.gateway.ledger import Ledger, trade_date
 from feedhandler.simulator.gateway.matching import AT_ONCE, FOR_AUCTION, HIDDEN, STOPS, on_wire
-from feedhandler.simulator.gateway.orders import Order, State, Venue
+from feedhandler.simulator.gateway.orders import Order, State
 from feedhandler.simulator.gateway.protections import Protections
+from feedhandler.simulator.gateway.venues import Venues
 from feedhandler.simulator.gateway.wire import (
     SEGMENT,
     OrdStatus,
@@ -16,6 +17,7 @@ from feedhandler.simulator.gateway.wire import (
     Restated,
     Side,
     Validity,
+    Why,
     codes,
 )
 from feedhandler.simulator.market.listings import Kind
@@ -30,28 +32,31 @@ _OTHER = codes("MassActionRejectReason").OTHER
 _PRICED = (OrdType.LIMIT, OrdType.STOP_LIMIT)
 _PLAIN = {"ordType": OrdType.LIMIT, "timeInForce": Validity.DAY, "orderQty": 0}
 _FILTERS = (SEGMENT, "ordTagID", "side", "securityID", "investorID.prefix", "investorID.document")
-_PRIORITY = ("ordType", "timeInForce", "price", "stopPx", "minQty")
+_PRIORITY = ("stopPx", "minQty", "maxFloor")
 _LARGEST = 1 << 62
 
 
 class Desk:
-    def __init__(self, ledger: Ledger, venue: Venue, protections: Protections, dice: Dice) -> None:
+    def __init__(
+        self, ledger: Ledger, venues: Venues, protections: Protections, dice: Dice
+    ) -> None:
         self._protections = protections
         self._ledger = ledger
-        self._venue = venue
+        self._venues = venues
         self._dice = dice
         self._suspended: set[tuple[int, int]] = set()
 
     def new(self, session_id: int, request: Values) -> None:
         order = _order(session_id, request)
-        if reason := self._refusal(order, None) or self._price(order):
+        venue = self._venues.of(order.security_id)
+        if reason := self._refusal(order, None) or self._admission(order):
             self._reject_new(order, reason)
             return
         if request.get("mmProtectionReset"):
             self._protections.reset(order)
-        self._ledger.admit(order)
+        self._ledger.admit(order, venue)
         self._ledger.report(order, "New", OrdStatus.NEW)
-        self._venue.enter(order)
+        venue.enter(order)
 
     def modify(self, session_id: int, request: Values) -> None:
         order = self._find(session_id, request, _To.REPLACE)
@@ -65,7 +70,7 @@ class Desk:
         size = terms["orderQty"]
         triggered = order.triggered and terms["ordType"] in STOPS
         wanted = replace(order, terms=terms, size=size, price=terms["price"], triggered=triggered)
-        if reason := self._refusal(wanted, order) or self._price(wanted):
+        if reason := self._refusal(wanted, order) or self._admission(wanted):
             self._reject_change(session_id, request, order, _To.REPLACE, reason)
             return
         if request.get("mmProtectionReset"):
@@ -78,17 +83,21 @@ class Desk:
         keeps_place = (
             size - order.filled <= order.left
             and wanted.price == order.price
-            and all(terms.get(key) == order.terms.get(key) for key in (*_PRIORITY, "maxFloor"))
+            and _lane(terms) == _lane(order.terms)
+            and all(terms.get(key) == order.terms.get(key) for key in _PRIORITY)
         )
+        venue = self._venues.holding(order)
         if not keeps_place:
-            self._venue.withdraw(order)
+            venue.withdraw(order, returns=True)
+            venue, order.shown = self._venues.of(order.security_id), 0
         order.terms, order.size, order.price, order.triggered = terms, size, wanted.price, triggered
         order.left = size - order.filled
-        order.shown = min(order.shown, order.left) if keeps_place else 0
-        order.public_id = next(self._ledger.ids)
+        order.public_id = venue.public_id(order, keeps_place)
         self._ledger.report(order, "Modify", OrdStatus.REPLACED, origClOrdID=previous)
-        if not keeps_place:
-            self._venue.enter(order)
+        if keeps_place:
+            venue.amend(order)
+        else:
+            venue.enter(order)
 
     def cancel(self, session_id: int, request: Values) -> None:
         order = self._find(session_id, request, _To.CANCEL)
@@ -105,29 +114,30 @@ class Desk:
     def remove(
         self, order: Order, reason: int | None, state: State = State.CANCELLED, **more: object
     ) -> None:
-        self._venue.withdraw(order)
+        self._venues.holding(order).withdraw(order)
         self._ledger.removed(order, reason, state, **more)
 
     def cross(self, session_id: int, request: Values) -> None:
+        venue = self._venues.of(request["securityID"])
         terms = request | {"ordType": OrdType.LIMIT, "timeInForce": Validity.DAY}
         if request.get("ordType") == OrdType.MARKET:
-            terms["price"] = self._venue.last_price(request["securityID"])
+            terms["price"] = venue.last_price(request["securityID"])
         first, second = sides = [_order(session_id, terms | row) for row in request["noSides"]]
-        reason = self._refusal(first, None) or self._refusal(second, None)
+        reason: Why | None = self._refusal(first, None) or self._refusal(second, None)
         if first.terms["clOrdID"] == second.terms["clOrdID"]:
             reason = Reason.CLORDID_IS_DUPLICATED_WITHIN_THE_CROSS
+        if first.is_buy == (request.get("crossPrioritization") == _SELL_FIRST):
+            first, second = second, first
+        sweep = (request["maxSweepQty"] or first.size) if request.get("crossType") == _SWEEP else 0
+        reason = reason or venue.refusal(first) or venue.cross_refusal(first, sweep)
         for order in sides:
             if reason:
                 self._reject_new(order, reason)
             else:
-                self._ledger.admit(order)
+                self._ledger.admit(order, venue)
                 self._ledger.report(order, "New", OrdStatus.NEW)
-        if reason:
-            return
-        if first.is_buy == (request.get("crossPrioritization") == _SELL_FIRST):
-            first, second = second, first
-        sweep = (request["maxSweepQty"] or first.size) if request.get("crossType") == _SWEEP else 0
-        self._venue.cross(first, second, sweep)
+        if not reason:
+            venue.cross(first, second, sweep)
 
     def mass_action(self, session_id: int, request: Values) -> None:
         report_id = next(self._ledger.ids)
@@ -152,7 +162,7 @@ class Desk:
                 self.remove(order, reason, massActionReportID=report_id)
 
     def _is_chosen(self, order: Order, request: Values) -> bool:
-        listed = self._venue.listing(order.security_id)
+        listed = self._venues.of(order.security_id).listing(order.security_id)
         if request["asset"] and not (listed and listed.asset.encode() == request["asset"]):
             return False
         return all(request[key] in (None, order.terms.get(key)) for key in _FILTERS)
@@ -177,7 +187,7 @@ class Desk:
         return None
 
     def _reject_change(
-        self, session_id: int, request: Values, order: Order | None, to: int, reason: Reason
+        self, session_id: int, request: Values, order: Order | None, to: int, reason: Why
     ) -> None:
         values = _PLAIN | {key: value for key, value in request.items() if value is not None}
         if order:
@@ -185,7 +195,7 @@ class Desk:
             values.update(orderID=order.order_id, secondaryOrderID=order.public_id)
         self._ledger.reject(session_id, values, to, reason)
 
-    def _reject_new(self, order: Order, reason: Reason) -> None:
+    def _reject_new(self, order: Order, reason: Why) -> None:
         order.state, order.left = State.REJECTED, 0
         order.cl_ord_ids.append(order.terms["clOrdID"])
         self._ledger.orders.append(order)
@@ -209,7 +219,7 @@ class Desk:
         )
 
     def _unfit_for_instrument(self, order: Order) -> Reason | None:
-        listed = self._venue.listing(order.security_id)
+        listed = self._venues.of(order.security_id).listing(order.security_id)
         if listed is None:
             return None
         if listed.kind is Kind.INDEX:
@@ -226,12 +236,18 @@ class Desk:
     def _bad_stop(self, order: Order) -> Reason | None:
         if order.terms["ordType"] not in STOPS or order.triggered:
             return None
-        stop, last = order.terms["stopPx"], self._venue.last_price(order.security_id)
+        stop = order.terms["stopPx"]
+        last = self._venues.of(order.security_id).last_price(order.security_id)
         if last is None or (stop > last if order.is_buy else stop < last):
             return None
         if order.is_buy:
             return Reason.BUY_STOP_MUST_BE_ABOVE_THE_LAST_PRICE
         return Reason.SELL_STOP_MUST_BE_BELOW_THE_LAST_PRICE
+
+    def _admission(self, order: Order) -> Why | None:
+        """The state of the market explains more than the want of a price does."""
+        unpriced = self._price(order)
+        return self._venues.of(order.security_id).refusal(order) or unpriced
 
     def _price(self, order: Order) -> Reason | None:
         """Gives a market order the limit as far as which it may trade, and at which it rests."""
@@ -239,7 +255,7 @@ class Desk:
         terms["protectionPrice"] = None
         if terms["ordType"] in _PRICED + HIDDEN or terms["timeInForce"] in FOR_AUCTION:
             return None
-        order.price = self._venue.limit_for(order)
+        order.price = self._venues.of(order.security_id).limit_for(order)
         if order.price is None:
             return Reason.NO_OPPOSITE_LIMIT_FOR_A_MARKET_ORDER
         is_to_limit = terms["ordType"] == OrdType.MARKET_WITH_LEFTOVER_AS_LIMIT
@@ -250,6 +266,13 @@ class Desk:
 def _order(session_id: int, terms: Values) -> Order:
     size, is_buy = terms["orderQty"], terms["side"] == Side.BUY
     return Order(session_id, terms["securityID"], is_buy, size, terms["price"], dict(terms), size)
+
+
+def _lane(terms: Values) -> tuple[bytes | None, bytes | None]:
+    """A new type or validity keeps priority (§6.6), unless it moves the order out of the book."""
+    kind, validity = terms["ordType"], terms["timeInForce"]
+    is_special = validity in AT_ONCE + FOR_AUCTION
+    return kind if kind in STOPS + HIDDEN else None, validity if is_special else None
 
 
 def _bad_terms(terms: Values, today: int) -> Reason | None:

@@ -9,9 +9,10 @@ from feedhandler.simulator.gateway.faults import Dice
 from feedhandler.simulator.gateway.forwards import Forwards
 from feedhandler.simulator.gateway.ledger import Ledger, trade_date
 from feedhandler.simulator.gateway.matching import FOR_AUCTION
-from feedhandler.simulator.gateway.orders import HOUSE, Fill, Listener, Order, State, Venue
+from feedhandler.simulator.gateway.orders import HOUSE, Fill, Listener, Order, State
 from feedhandler.simulator.gateway.protections import Protections
 from feedhandler.simulator.gateway.services import Services
+from feedhandler.simulator.gateway.venues import Venues
 from feedhandler.simulator.gateway.wire import SEGMENT, Reason, Restated, Side, Validity
 from feedhandler.support.errors import UsageError
 
@@ -26,14 +27,15 @@ class Exchange:
         firms: Mapping[int, int],
         dice: Dice,
         send: Callable[[int, str, Values], None],
-        venue: Callable[[Listener], Venue],
+        venues: Callable[[Listener], Venues],
     ) -> None:
         self.ledger = Ledger(firms, dice, send)
-        self.venue = venue(self.ledger)
+        self.venues = venues(self.ledger)
+        self.ledger.is_published = self.venues.is_published
         self.forwards = forwards = Forwards(self.ledger, dice)
         self.services = services = Services(self.ledger, dice)
         self._protections = Protections(self.ledger)
-        self._desk = desk = Desk(self.ledger, self.venue, self._protections, dice)
+        self._desk = desk = Desk(self.ledger, self.venues, self._protections, dice)
         self.handlers: dict[str, Callable[[int, Values], object]] = {
             "SimpleNewOrder": desk.new,
             "NewOrderSingle": desk.new,
@@ -80,6 +82,13 @@ class Exchange:
         self.handlers[name](session_id, request)
         self._enforce_protections()
 
+    def catch_up(self) -> None:
+        """Reports what the market's own traders have done to orders."""
+        fills = len(self.fills)
+        self.venues.catch_up()
+        if len(self.fills) > fills:
+            self._enforce_protections()
+
     @property
     def orders(self) -> list[Order]:
         """Every order that reached the exchange, rejected ones too, and each side of a cross."""
@@ -109,7 +118,7 @@ class Exchange:
         if price is None:
             raise UsageError(f"Order {order.order_id} has no price. Give the fill one.")
         first = len(self.fills)
-        self.venue.fill(order, price, size)
+        self.venues.holding(order).fill(order, price, size)
         self._enforce_protections()
         return self.fills[first]
 
@@ -117,9 +126,8 @@ class Exchange:
         """Cancels a trade, for both of its sides."""
         if fill.busted:
             raise UsageError(f"Trade {fill.trade_id} is already busted.")
-        for each in self.fills:
-            if (each.trade_id, each.order.security_id) == (fill.trade_id, fill.order.security_id):
-                self.ledger.bust(each)
+        security_id = fill.order.security_id
+        self.venues.of(security_id).bust(security_id, fill.trade_id)
 
     def cancel(
         self, order: Order, reason: int | None = Restated.MARKET_OPTION, **ids: int | bytes
@@ -134,7 +142,7 @@ class Exchange:
         self.ledger.restate(_working(order))
 
     def auction(self, security_id: int) -> None:
-        self.venue.auction(security_id)
+        self.venues.of(security_id).auction(security_id)
         self._enforce_protections()
 
     def protect(self, firm: int, account: int | None, traded: int = 0) -> None:

@@ -4,7 +4,7 @@ Times are nanoseconds from 1970. A method that takes none acts at the latest tha
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 from feedhandler.config.model import Session
@@ -20,11 +20,11 @@ from feedhandler.simulator.gateway.fix.session import FixSession
 from feedhandler.simulator.gateway.fix.tags import Role
 from feedhandler.simulator.gateway.ledger import trade_date
 from feedhandler.simulator.gateway.link import Link
-from feedhandler.simulator.gateway.matching import Matcher
-from feedhandler.simulator.gateway.orders import Listener, Venue
 from feedhandler.simulator.gateway.session import GatewaySession, Outcome, Received
+from feedhandler.simulator.gateway.venues import Venues
 from feedhandler.simulator.gateway.wire import SEGMENT, SEQ, SESSION, Reason, Termination
 from feedhandler.simulator.options import SECOND, Options
+from feedhandler.simulator.simulator import Simulator
 from feedhandler.support.errors import DataError, UsageError
 
 _LONGEST_FRAME = 16_384
@@ -42,7 +42,7 @@ _INVALID_SESSION = {
 
 
 class Gateway:
-    """``exchange`` and ``received`` hold the truth. ``venue`` replaces the built-in matching.
+    """``exchange`` and ``received`` hold the truth. Orders go into a ``simulator``'s market.
 
     ``sessions`` are the binary ones, by id. ``fix_sessions`` are the others, by name, and each has
     a ``received`` of its own.
@@ -56,7 +56,7 @@ class Gateway:
         *,
         instruments: int = Options.instruments,
         house: bool = True,
-        venue: Callable[[Listener], Venue] | None = None,
+        simulator: Simulator | None = None,
     ) -> None:
         self._dice = Dice(faults or GatewayFaults(), seed)
         configs = [each for given in sessions for each in (given, given.replay) if each]
@@ -79,8 +79,11 @@ class Gateway:
             {key: each.config.firm for key, each in self._with_orders.items()},
             self._dice,
             self._report,
-            venue or partial(Matcher, instruments=instruments, house=house),
+            partial(Venues, instruments=instruments, house=house, simulator=simulator),
         )
+        if simulator:
+            instruments = simulator.options.instruments
+            simulator.on_outcomes = self.exchange.catch_up
         self._application = Application(fix, self.exchange, self._dice, instruments)
         self._acceptor = Acceptor(
             self.fix_sessions, self._application, self._dice, self._close, self._upset
@@ -148,6 +151,7 @@ class Gateway:
     def advance(self, now: int) -> None:
         before = self.now
         self.now = self.exchange.ledger.now = now = max(now, before)
+        self.exchange.catch_up()
         if before and trade_date(now) != trade_date(before):
             self._end_day()
         for link in list(self.links):

@@ -1,13 +1,13 @@
 """The truth about orders, fills and positions, and the report that tells each change."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 
 from feedhandler.sbe.layout import Values
 from feedhandler.simulator.gateway.faults import Dice
-from feedhandler.simulator.gateway.orders import HOUSE, HOUSE_FIRM, Fill, Order, State
-from feedhandler.simulator.gateway.wire import OrdStatus, Reason, Restated, codes
+from feedhandler.simulator.gateway.orders import HOUSE, Fill, Order, State, Venue
+from feedhandler.simulator.gateway.wire import OrdStatus, Restated, Why, codes
 from feedhandler.simulator.options import SECOND
 
 _ExecType = codes("ExecType")
@@ -34,7 +34,8 @@ class Ledger:
         self.working: dict[int, Order] = {}
         self.by_cl_ord_id: dict[tuple[int, int | bytes], Order] = {}
         """Working orders, by session and last accepted ClOrdID."""
-        self.ids = count(8_000_001)
+        self.ids: Iterator[int] = count(8_000_001)
+        self.is_published: Callable[[int], bool] = lambda security_id: False
         self._dice = dice
         # Trades and executions are numbered within an instrument.
         self._trade_ids: Counter[int] = Counter()
@@ -47,8 +48,9 @@ class Ledger:
                 sizes[fill.order.security_id] += fill.size if fill.order.is_buy else -fill.size
         return {security_id: size for security_id, size in sizes.items() if size}
 
-    def admit(self, order: Order) -> None:
-        order.order_id, order.public_id = next(self.ids), next(self.ids)
+    def admit(self, order: Order, venue: Venue | None = None) -> None:
+        order.order_id = next(self.ids)
+        order.public_id = venue.public_id(order, False) if venue else next(self.ids)
         self.orders.append(order)
         self.working[order.order_id] = order
         if cl_ord_id := order.terms.get("clOrdID"):
@@ -74,14 +76,24 @@ class Ledger:
         values.update(more)
         self.send(order.session_id, f"ExecutionReport_{kind}", values)
 
-    def reject(self, session_id: int, request: Values, response_to: int, reason: Reason) -> None:
+    def reject(self, session_id: int, request: Values, response_to: int, reason: Why) -> None:
         values = request | self._stamp(request["securityID"])
         values.update(cxlRejResponseTo=response_to, ordRejReason=reason.value, text=reason.text)
         self.send(session_id, "ExecutionReport_Reject", values)
 
-    def traded(self, aggressor: Order, resting: Order, price: int, size: int) -> int:
-        self._trade_ids[resting.security_id] += 10
-        trade_id = self._trade_ids[resting.security_id]
+    def traded(
+        self,
+        aggressor: Order,
+        resting: Order,
+        price: int,
+        size: int,
+        trade_id: int | None = None,
+        has_aggressor: bool = True,
+    ) -> None:
+        if trade_id is None:
+            self._trade_ids[resting.security_id] += 10
+            # The market's ids are multiples of ten too, and a forward must not take one.
+            trade_id = self._trade_ids[resting.security_id] + self.is_published(resting.security_id)
         for order, other in ((aggressor, resting), (resting, aggressor)):
             order.filled += size
             order.left -= size
@@ -89,18 +101,22 @@ class Ledger:
                 continue
             if not order.left:
                 self._end(order, State.FILLED)
-            fill = Fill(order, trade_id, self._exec_ids[order.security_id] + 1, price, size)
+            contra = self.firms.get(other.session_id, other.firm)
+            fill = Fill(order, trade_id, self._exec_ids[order.security_id] + 1, price, size, contra)
             self.fills.append(fill)
             self._report_fill(
                 fill,
                 OrdStatus.PARTIALLY_FILLED if order.left else OrdStatus.FILLED,
                 execType=_ExecType.TRADE,
-                aggressorIndicator=int(order is aggressor),
-                contraBroker=self.firms.get(other.session_id, HOUSE_FIRM),
+                aggressorIndicator=int(has_aggressor and order is aggressor),
             )
-        return trade_id
 
-    def bust(self, fill: Fill) -> None:
+    def busted(self, security_id: int, trade_id: int) -> None:
+        for fill in self.fills:
+            if (fill.trade_id, fill.order.security_id) == (trade_id, security_id):
+                self._bust(fill)
+
+    def _bust(self, fill: Fill) -> None:
         """It lowers what is filled, and gives nothing back to what is left."""
         order = fill.order
         fill.busted = True
@@ -112,7 +128,6 @@ class Ledger:
             execType=_ExecType.TRADE_CANCEL,
             execRefID=fill.exec_id,
             aggressorIndicator=0,
-            contraBroker=HOUSE_FIRM,
         )
 
     def removed(self, order: Order, reason: int | None, state: State, **more: object) -> None:
@@ -120,12 +135,12 @@ class Ledger:
         status = OrdStatus.EXPIRED if state is State.EXPIRED else OrdStatus.CANCELED
         self.report(order, "Cancel", status, execRestatementReason=reason, **more)
 
-    def refilled(self, order: Order) -> None:
-        order.public_id = next(self.ids)
+    def refilled(self, order: Order, public_id: int) -> None:
+        order.public_id = public_id
         self.report(order, "New", OrdStatus.RESTATED)
 
-    def triggered(self, order: Order) -> None:
-        order.public_id = next(self.ids)
+    def triggered(self, order: Order, public_id: int) -> None:
+        order.public_id = public_id
         self.report(order, "New", OrdStatus.NEW)
 
     def restate(self, order: Order) -> None:
@@ -137,6 +152,7 @@ class Ledger:
             more["clOrdID"] = None
         is_forward = "settlType" in fill.order.terms and not fill.busted
         more.update(tradeID=fill.trade_id, lastPx=fill.price, lastQty=fill.size)
+        more["contraBroker"] = fill.contra_firm
         self.report(fill.order, "Forward" if is_forward else "Trade", status, **more)
 
     def _end(self, order: Order, state: State) -> None:

@@ -1,11 +1,11 @@
-"""The gateway's own small market: price and time, and a house trader who quotes."""
+"""The gateway's own books, for what no channel publishes, with a house trader who quotes."""
 
 from collections.abc import Iterator
 from functools import cache
 
 from feedhandler.simulator.gateway.book import Book
 from feedhandler.simulator.gateway.orders import HOUSE, Listener, Order, State
-from feedhandler.simulator.gateway.wire import OrdType, Restated, Validity, codes
+from feedhandler.simulator.gateway.wire import OrdType, Restated, Validity, Why, codes
 from feedhandler.simulator.market.listings import Kind, Listing, listing
 
 STOPS = (OrdType.STOP_LOSS, OrdType.STOP_LIMIT)
@@ -15,7 +15,7 @@ FOR_AUCTION = (Validity.AT_THE_CLOSE, Validity.GOOD_FOR_AUCTION)
 _SelfTrade = codes("SelfTradePreventionInstruction")
 _RETAIL = codes("RoutingInstruction").RETAIL_LIQUIDITY_TAKER
 _HOUSE_LEVELS, _HOUSE_LOTS = 5, 10
-_PROTECTION_TICKS = 10
+PROTECTION_TICKS = 10
 _CENT = 100
 
 
@@ -51,8 +51,23 @@ class Matcher:
         if start is None or kind == OrdType.MARKET_WITH_LEFTOVER_AS_LIMIT:
             return start
         listed = self.listing(order.security_id)
-        protection = _PROTECTION_TICKS * (on_wire(listed, listed.tick) if listed else _CENT)
+        protection = PROTECTION_TICKS * (on_wire(listed, listed.tick) if listed else _CENT)
         return start + protection if order.is_buy else start - protection
+
+    def refusal(self, order: Order) -> Why | None:
+        return None
+
+    def cross_refusal(self, first: Order, sweep: int) -> Why | None:
+        return None
+
+    def public_id(self, order: Order, keeps_place: bool) -> int:
+        return next(self._listener.ids)
+
+    def amend(self, order: Order) -> None:
+        order.shown = min(order.shown, order.left)
+
+    def bust(self, security_id: int, trade_id: int) -> None:
+        self._listener.busted(security_id, trade_id)
 
     def enter(self, order: Order) -> None:
         book = self._book(order.security_id)
@@ -64,16 +79,15 @@ class Matcher:
             self._work(book, order)
             self._trigger(book)
 
-    def withdraw(self, order: Order) -> None:
+    def withdraw(self, order: Order, returns: bool = False) -> None:
         if book := self._books.get(order.security_id):
             book.discard(order)
 
-    def fill(self, order: Order, price: int, size: int) -> int:
+    def fill(self, order: Order, price: int, size: int) -> None:
         book = self._book(order.security_id)
         house = Order(HOUSE, order.security_id, not order.is_buy, size, price, {}, size)
-        trade_id = self._trade(book, house, order, price, size)
+        self._trade(book, house, order, price, size)
         self._trigger(book)
-        return trade_id
 
     def cross(self, first: Order, second: Order, sweep: int) -> None:
         book = self._book(first.security_id)
@@ -182,8 +196,8 @@ class Matcher:
             if prevention != _SelfTrade.CANCEL_RESTING_ORDER:
                 self._remove(book, order, Restated.SELF_TRADING_PREVENTION)
 
-    def _trade(self, book: Book, order: Order, resting: Order, price: int, size: int) -> int:
-        trade_id = self._listener.traded(order, resting, price, size)
+    def _trade(self, book: Book, order: Order, resting: Order, price: int, size: int) -> None:
+        self._listener.traded(order, resting, price, size)
         book.last_price = price
         slice_is_gone = 0 < resting.shown <= size
         resting.shown = max(resting.shown - size, 0)
@@ -194,8 +208,7 @@ class Matcher:
         elif slice_is_gone and resting.price is not None:
             book.discard(resting)
             self._rest(book, resting, resting.price)
-            self._listener.refilled(resting)
-        return trade_id
+            self._listener.refilled(resting, next(self._listener.ids))
 
     def _rest(self, book: Book, order: Order, price: int) -> None:
         order.shown = min(order.left, order.terms.get("maxFloor") or order.left)
@@ -211,7 +224,7 @@ class Matcher:
         while book.stops and (order := next(_reached_stops(book), None)):
             del book.stops[order]
             order.triggered = True
-            self._listener.triggered(order)
+            self._listener.triggered(order, next(self._listener.ids))
             self._work(book, order)
 
 

@@ -1,10 +1,12 @@
 """Orders as the exchange holds them, and the seam between the gateway and whatever matches them."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
 from feedhandler.sbe.layout import Values
+from feedhandler.simulator.gateway.wire import Why
 from feedhandler.simulator.market.listings import Listing
 
 HOUSE = 0
@@ -38,6 +40,8 @@ class Order:
     """What is left of an iceberg's slice, or all that is left of another resting order."""
     triggered: bool = False
     state: State = State.WORKING
+    firm: int = HOUSE_FIRM
+    """That of an order with no session."""
     cl_ord_ids: list[int | bytes] = field(default_factory=list)
     """The first ClOrdID, then those of the accepted changes. A forward has none.
 
@@ -54,16 +58,29 @@ class Fill:
     exec_id: int
     price: int
     size: int
+    contra_firm: int
     busted: bool = False
 
 
 class Listener(Protocol):
     """What a venue tells of orders. The listener keeps their ``left``, ``filled`` and ``state``."""
 
-    def traded(self, aggressor: Order, resting: Order, price: int, size: int) -> int: ...
+    ids: Iterator[int]
+    firms: Mapping[int, int]
+
+    def traded(
+        self,
+        aggressor: Order,
+        resting: Order,
+        price: int,
+        size: int,
+        trade_id: int | None = None,
+        has_aggressor: bool = True,
+    ) -> None: ...
+    def busted(self, security_id: int, trade_id: int) -> None: ...
     def removed(self, order: Order, reason: int | None, state: State) -> None: ...
-    def refilled(self, order: Order) -> None: ...
-    def triggered(self, order: Order) -> None: ...
+    def refilled(self, order: Order, public_id: int) -> None: ...
+    def triggered(self, order: Order, public_id: int) -> None: ...
 
 
 class Venue(Protocol):
@@ -75,14 +92,27 @@ class Venue(Protocol):
     def limit_for(self, order: Order) -> int | None:
         """The price that an order with none of its own gets. None if there is nothing to go by."""
 
+    def refusal(self, order: Order) -> Why | None:
+        """Why the venue won't take an order with these terms now."""
+
+    def cross_refusal(self, first: Order, sweep: int) -> Why | None: ...
+
+    def public_id(self, order: Order, keeps_place: bool) -> int:
+        """The id that a new or a modified order is about to have."""
+
+    def amend(self, order: Order) -> None:
+        """An order has new terms, with which it keeps its place."""
+
+    def bust(self, security_id: int, trade_id: int) -> None: ...
+
     def enter(self, order: Order) -> None:
         """Matches an accepted order, and rests or removes what is left."""
 
-    def withdraw(self, order: Order) -> None:
-        """Takes an order out, if it is in."""
+    def withdraw(self, order: Order, returns: bool = False) -> None:
+        """Takes an order out, if it is in. One that ``returns`` is entered again at once."""
 
-    def fill(self, order: Order, price: int, size: int) -> int:
-        """The house trades with this order, whatever its place. Returns the trade's id."""
+    def fill(self, order: Order, price: int, size: int) -> None:
+        """The house trades with this order, whatever its place."""
 
     def cross(self, first: Order, second: Order, sweep: int) -> None:
         """The first side takes up to ``sweep`` from the book, and then the sides trade."""

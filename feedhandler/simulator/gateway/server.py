@@ -17,6 +17,7 @@ from feedhandler.simulator.gateway.faults import GatewayFaults
 from feedhandler.simulator.gateway.gateway import Gateway
 from feedhandler.simulator.gateway.link import Link
 from feedhandler.simulator.options import SECOND, Options
+from feedhandler.simulator.simulator import Simulator
 from feedhandler.support.errors import ConfigError
 
 _IDLE_SECONDS = 0.5
@@ -27,7 +28,8 @@ class GatewayServer:
     """Listens for each session that it can. Use it in a ``with`` block.
 
     ``served`` gives the addresses by session name, a port of 0 as the one that it became.
-    ``problems`` says why any other session is not served.
+    ``problems`` says why any other session is not served. With a ``simulator``, orders for what it
+    lists go into its market, and ``control`` holds that still too.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class GatewayServer:
         *,
         instruments: int = Options.instruments,
         house: bool = True,
+        simulator: Simulator | None = None,
     ) -> None:
         self.served: dict[str, list[tuple[str, int]]] = {}
         self.problems: list[str] = []
@@ -52,13 +55,21 @@ class GatewayServer:
             if self._serves(session, accepted.get(key)):
                 has_replay = session.replay and self._serves(session.replay, None)
                 accepted.setdefault(key, session if has_replay else replace(session, replay=None))
-        self._gateway = Gateway(
-            accepted.values(), faults, seed, instruments=instruments, house=house
-        )
-        self._lock = threading.Lock()
         self._stopped = False
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
+        self._lock = simulator.lock if simulator else threading.RLock()
+        with self._lock:
+            self._gateway = Gateway(
+                accepted.values(),
+                faults,
+                seed,
+                instruments=instruments,
+                house=house,
+                simulator=simulator,
+            )
+            if simulator:
+                simulator.on_outcomes = self._report_outcomes
         self._selector = selectors.DefaultSelector()
         for each in (self._ear, *self._doors):
             self._selector.register(each, selectors.EVENT_READ)
@@ -86,6 +97,13 @@ class GatewayServer:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _report_outcomes(self) -> None:
+        if self._stopped:
+            self._gateway.exchange.catch_up()
+        else:
+            self._gateway.advance(time.time_ns())
+            self._ring()
 
     def _ring(self) -> None:
         with suppress(OSError):

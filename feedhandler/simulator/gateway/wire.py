@@ -1,8 +1,10 @@
 """The gateway's codes, and its messages in whichever version a client speaks."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
 from types import SimpleNamespace
+from typing import TypeAlias
 
 from feedhandler.sbe.entrypoint import ENTRYPOINT
 from feedhandler.sbe.layout import ENCODING_TYPE, HEADER, Block, Layout, Values
@@ -62,6 +64,21 @@ class Reason(IntEnum):
     @property
     def text(self) -> bytes:
         return self.name.replace("_", " ").capitalize().encode()
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A rejection for which we know no code of B3's. It has the general one, and says why."""
+
+    words: str
+    value = Reason.ORDER_REJECTED.value
+
+    @property
+    def text(self) -> bytes:
+        return self.words.encode()
+
+
+Why: TypeAlias = Reason | Objection
 
 
 def encode(name: str, version: int, values: Values) -> bytes:

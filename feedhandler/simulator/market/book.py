@@ -22,6 +22,10 @@ class Order:
     firm: int
     insert_date: int
     insert_time: int
+    guest: int | None = None
+    """The key of an order that came through a gateway."""
+    reserve: int = 0
+    """What an iceberg doesn't show."""
 
     @property
     def implied(self) -> bool:
@@ -42,6 +46,7 @@ class Side:
         self.type = type
         # The direction in which prices get worse.
         self.sign = -1 if type is EntryType.BID else 1
+        self.guests = 0
         self._queue: SortedList[tuple[int, int]] = SortedList()
         self._orders: dict[int, Order] = {}
         self._levels: SortedDict[int, Level] = SortedDict()
@@ -77,6 +82,7 @@ class Side:
         rank = self.rank(order.price)
         self._queue.add((rank, order.priority))
         self._orders[order.priority] = order
+        self.guests += order.guest is not None
         level = self._levels.get(rank)
         if level is None:
             level = self._levels[rank] = Level(order.price)
@@ -87,6 +93,7 @@ class Side:
         rank = self.rank(order.price)
         self._queue.remove((rank, order.priority))
         del self._orders[order.priority]
+        self.guests -= order.guest is not None
         level = self._levels[rank]
         level.size -= order.size
         level.orders -= 1
@@ -98,6 +105,7 @@ class Side:
         order.size = size
 
     def clear(self) -> None:
+        self.guests = 0
         self._queue.clear()
         self._orders.clear()
         self._levels.clear()
@@ -142,4 +150,7 @@ def _willing(side: Side, prices: set[int]) -> dict[int, int]:
         while levels and side.rank(levels[-1].price) <= side.rank(price):
             total += levels.pop().size
         sizes[price] = total
+    for iceberg in (order for order in side if order.reserve) if side.guests else ():
+        for price in ranked:
+            sizes[price] += iceberg.reserve * (side.rank(iceberg.price) <= side.rank(price))
     return sizes

@@ -22,10 +22,12 @@ from feedhandler.fast.tags import (
     TradingEvent,
     TradingStatus,
 )
+from feedhandler.simulator.market.guests import Guests
 from feedhandler.simulator.market.instrument import Market
 from feedhandler.simulator.market.listings import EXCHANGE, Kind, Listing, listing
 from feedhandler.simulator.market.news import news
 from feedhandler.simulator.market.session import Session, timestamp
+from feedhandler.simulator.market.tickets import Ending, Outcome
 from feedhandler.simulator.market.traders import Traders
 from feedhandler.simulator.market.views import View
 from feedhandler.simulator.options import MAX_INSTRUMENTS, SECOND, Options
@@ -48,6 +50,10 @@ class Exchange:
         self.is_open = False
         self.interruptions: deque[_Steps] = deque()
         """Each is played out before the day goes on."""
+        self.guests: dict[int, Guests] = {}
+        """By instrument, for those that a gateway has had an order for."""
+        self.outcomes: list[Outcome] = []
+        """What has become of guests, for a gateway to take."""
         self._appl_id = appl_id
         self._options = options
         self._random = Random(seed)
@@ -71,6 +77,28 @@ class Exchange:
         message = self._next_step()
         self.next_time += 1 + int(self._random.expovariate(1) * self._mean_gap)
         return message
+
+    def guests_of(self, security_id: int) -> Guests:
+        if security_id not in self.guests:
+            market = self.markets[security_id]
+            self.guests[security_id] = Guests(market, self.session, self.outcomes)
+        return self.guests[security_id]
+
+    def reactions(self) -> _Steps:
+        """What the last message sets off among the guests. It takes no time, and draws nothing."""
+        for security_id, guests in list(self.guests.items()):
+            if security_id not in self.markets:
+                del self.guests[security_id]
+                for key in list(guests.working):
+                    guests.end(key, Ending.DELISTED)
+            elif guests.must_react:
+                yield from guests.react()
+
+    def rest_of_interruptions(self) -> _Steps:
+        """They end at once, so that an order meets whole books."""
+        while self.interruptions:
+            yield from self.interruptions[0]
+            self.interruptions.popleft()
 
     def security_list(self, markets: list[Market], action: SecurityUpdateAction) -> Fields:
         depth = self.session.view.depth
@@ -122,7 +150,7 @@ class Exchange:
         yield from self._call(TradingStatus.PRE_OPEN)
         # One opening auction is extended, and outlives its group's phase.
         yield self._set_apart(self._pick(), TradingStatus.PRE_OPEN)
-        for market in self._traded:
+        for market in self._called():
             if market.own_status is None:
                 market.uncross()
                 yield self.session.flush()
@@ -136,7 +164,7 @@ class Exchange:
         while self._apart:
             yield from self._rejoin(self._apart[0])
         yield from self._call(TradingStatus.FINAL_CLOSING_CALL)
-        for market in self._traded:
+        for market in self._called():
             market.uncross()
             market.statistics.show_auction(None)
             yield self.session.flush()
@@ -150,6 +178,14 @@ class Exchange:
                 market.statistics.reset()
             message = self._set_phase(group, TradingStatus.CLOSE)
             yield message | {Tag.SECURITY_TRADING_EVENT: TradingEvent.STATISTICS_RESET}
+
+    def _called(self) -> Iterator[Market]:
+        """Those that may have orders at the end of a call. In an idle one only guests do."""
+        yield from self._traded
+        for market in [each for each in self.markets.values() if each.listing.idle]:
+            market.call_is_over = True
+            if market.host:
+                yield market
 
     def _restate(self, market: Market) -> _Steps:
         """Fills a book with the orders that stand from earlier days."""
@@ -202,7 +238,7 @@ class Exchange:
             yield self.session.flush()
 
     def _bust(self, market: Market) -> _Steps:
-        market.statistics.bust()
+        market.bust()
         yield self.session.flush()
 
     def _report(self, market: Market) -> _Steps:
@@ -268,6 +304,7 @@ class Exchange:
     def _set_phase(self, group: str, phase: TradingStatus) -> Fields:
         self.session.phases[group] = phase
         for market in self._members(group):
+            market.call_is_over &= market.own_status is not None
             market.status_told |= market.has_snapshot and market.own_status is None
         return self.session.status_message(
             {

@@ -1,6 +1,7 @@
 """One instrument on the exchange: its book, its matching by price and time, and its state."""
 
 from collections.abc import Iterable
+from typing import Protocol
 
 from feedhandler.fast.encoder import Fields
 from feedhandler.fast.tags import (
@@ -16,9 +17,19 @@ from feedhandler.simulator.market.book import Order, Side, equilibrium
 from feedhandler.simulator.market.listings import EXCHANGE, EXCHANGE_ID_SOURCE, Listing
 from feedhandler.simulator.market.session import Session, timestamp
 from feedhandler.simulator.market.statistics import Statistics
+from feedhandler.simulator.market.tickets import Party
 from feedhandler.simulator.market.truth import InstrumentTruth
 
 CALLS = (TradingStatus.PRE_OPEN, TradingStatus.FINAL_CLOSING_CALL)
+
+
+class Host(Protocol):
+    """Whoever looks after a market's guests, the orders that came through a gateway."""
+
+    def traded(self, price: int, size: int, buyer: Party, seller: Party) -> None: ...
+    def refill(self, key: int) -> None: ...
+    def busted(self, trade_id: int) -> None: ...
+    def auction_ended(self) -> None: ...
 
 
 class Market:
@@ -39,6 +50,9 @@ class Market:
         """From a reset that empties its book until the last order is back."""
         self.own_status: TradingStatus | None = None
         self.own_status_ends = 0
+        self.call_is_over = False
+        """From an auction's trades until the next state is announced."""
+        self.host: Host | None = None
         self._session = session
         self._group = listing.kind.group
         self.rpt_seq = self.resets = 0
@@ -61,35 +75,76 @@ class Market:
         session = self._session
         order_id = session.order_id(implied)
         order = Order(order_id, order_id, price, size, firm, session.date, session.time)
-        side.add(order)
-        self._publish_all(session.view.added(self.listing, side, order))
+        self.add(side, order)
 
-    def cancel(self, side: Side, order: Order) -> None:
+    def add(self, side: Side, order: Order) -> None:
+        side.add(order)
+        self._publish_all(self._session.view.added(self.listing, side, order))
+
+    def remove(self, side: Side, order: Order) -> None:
         side.remove(order)
         self._publish_all(self._session.view.removed(self.listing, side, order))
 
+    def resize(self, side: Side, order: Order, size: int) -> None:
+        before = order.size
+        side.resize(order, size)
+        self._publish_all(self._session.view.resized(self.listing, side, order, before))
+
+    def cancel(self, side: Side, order: Order) -> None:
+        """The market's own trader cancels an order. Like the next two, it spares a guest."""
+        if order.guest is None:
+            self.remove(side, order)
+
     def reduce(self, side: Side, order: Order, size: int) -> None:
         """The owner lowers an order's size, and keeps its place."""
+        if order.guest is not None:
+            return
         if self._session.view.positional:
             order.id = self._session.order_id(order.implied)
-        self._resize(side, order, size)
+        self.resize(side, order, size)
 
     def cancel_side(self, side: Side) -> None:
-        if side:
+        if side.guests:
+            for order in list(side):
+                self.cancel(side, order)
+        elif side:
             side.clear()
             self._publish_all(self._session.view.cleared(side))
 
-    def take(self, side: Side, size: int, firm: int) -> None:
+    def take(self, side: Side, size: int, firm: int, guest: int | None = None) -> None:
         """Matches an immediate-or-cancel order for ``size`` against the resting ``side``."""
-        fills = _fills(side, size)
+        taker = Party(guest, firm)
         self._session.aggressor = self.opposite(side).type
-        for order, filled in fills:
-            assert order.price is not None, "unpriced orders leave with their auction"
-            firms = (order.firm, firm) if side is self.bids else (firm, order.firm)
-            last = (TradeCondition.LAST_OF_MATCH,) if order is fills[-1][0] else ()
-            self._trade(order.price, filled, firms, last)
+        while fills := _fills(side, size):
+            final = fills[-1][0]
+            for order, filled in fills:
+                assert order.price is not None, "unpriced orders leave with their auction"
+                size -= filled
+                ends = order is final and not (size and order.reserve)
+                maker = Party(order.guest, order.firm)
+                buyer, seller = (maker, taker) if side is self.bids else (taker, maker)
+                last = (TradeCondition.LAST_OF_MATCH,) if ends else ()
+                self.trade(order.price, filled, buyer, seller, last)
+            self._consume(side, fills)
         self._session.aggressor = None
-        self._consume(side, fills)
+
+    def trade(
+        self,
+        price: int,
+        size: int,
+        buyer: Party,
+        seller: Party,
+        conditions: tuple[TradeCondition, ...],
+    ) -> None:
+        """Prints a trade, and leaves the book as it is."""
+        self._trade(price, size, (buyer.firm, seller.firm), conditions)
+        if self.host:
+            self.host.traded(price, size, buyer, seller)
+
+    def bust(self) -> None:
+        trade_id = self.statistics.bust()
+        if trade_id and self.host:
+            self.host.busted(trade_id)
 
     def show_auction(self) -> None:
         self.statistics.show_auction(equilibrium(self.bids, self.offers, self.reference))
@@ -97,22 +152,29 @@ class Market:
     def uncross(self) -> None:
         """Ends an auction: trades all that can at one price, and cancels unpriced leftovers."""
         auction = equilibrium(self.bids, self.offers, self.reference)
-        if auction is not None:
-            buys, sells = _fills(self.bids, auction.size), _fills(self.offers, auction.size)
-            opening = (TradeCondition.OPENING,) if self.statistics.last_trade is None else ()
-            pairs = _pair(buys, sells)
-            for number, (size, firms) in enumerate(pairs, 1):
-                last = (TradeCondition.LAST_OF_MATCH,) if number == len(pairs) else ()
-                self._trade(auction.price, size, firms, opening + last)
+        opening = (TradeCondition.OPENING,) if self.statistics.last_trade is None else ()
+        left = auction.size if auction else 0
+        while auction and left:
+            # An iceberg's refill goes to the back, so the queues are read again after each.
+            size = min(sum(n for _, n in _fills(side, left)) for side in (self.bids, self.offers))
+            buys, sells = _fills(self.bids, size), _fills(self.offers, size)
+            for size, buyer, seller in _pair(buys, sells):
+                left -= size
+                last = () if left else (TradeCondition.LAST_OF_MATCH,)
+                self.trade(auction.price, size, buyer, seller, opening + last)
             self._consume(self.bids, buys)
             self._consume(self.offers, sells)
+        self.call_is_over = True
+        if self.host:
+            self.host.auction_ended()
         for side in (self.bids, self.offers):
             while side and side[0].price is None:
-                self.cancel(side, side[0])
+                self.remove(side, side[0])
 
     def set_status(self, status: TradingStatus | None, ends: int = 0) -> Fields:
         """Gives the instrument a state of its own, or with ``None`` its group's again."""
         self.own_status, self.own_status_ends = status, ends
+        self.call_is_over = False
         self.announced = self.has_snapshot = self.status_told = True
         return self._session.status_message(
             {
@@ -214,12 +276,9 @@ class Market:
         self._publish_all(view.swept(side, removals))
         for order, filled in fills[-1:]:
             if filled < order.size:
-                self._resize(side, order, order.size - filled)
-
-    def _resize(self, side: Side, order: Order, size: int) -> None:
-        before = order.size
-        side.resize(order, size)
-        self._publish_all(self._session.view.resized(self.listing, side, order, before))
+                self.resize(side, order, order.size - filled)
+            elif order.reserve and self.host and order.guest is not None:
+                self.host.refill(order.guest)
 
     def _publish_all(self, entries: Iterable[Fields]) -> None:
         for entry in entries:
@@ -237,20 +296,20 @@ class Market:
 
 
 def _fills(side: Side, size: int) -> list[tuple[Order, int]]:
-    """How ``size`` is shared out among a side's orders, from the best."""
+    """How ``size`` is shared out among a side's orders, from the best, as far as an iceberg."""
     fills = []
     for order in side:
         if not size:
             break
         filled = min(size, order.size)
         fills.append((order, filled))
-        size -= filled
+        size = 0 if order.reserve else size - filled
     return fills
 
 
 def _pair(
     buys: list[tuple[Order, int]], sells: list[tuple[Order, int]]
-) -> list[tuple[int, tuple[int, int]]]:
+) -> list[tuple[int, Party, Party]]:
     """The size, the buyer and the seller of each trade between fills of equal total size."""
     pairs = []
     sellers = iter(sells)
@@ -260,7 +319,7 @@ def _pair(
             if not offered:
                 offer, offered = next(sellers)
             size = min(wanted, offered)
-            pairs.append((size, (bid.firm, offer.firm)))
+            pairs.append((size, Party(bid.guest, bid.firm), Party(offer.guest, offer.firm)))
             wanted -= size
             offered -= size
     return pairs

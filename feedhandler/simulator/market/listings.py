@@ -59,6 +59,10 @@ class Listing:
     def asset(self) -> str:
         return self.symbol[: 3 if self.kind in (Kind.FUTURE, Kind.SPREAD) else 4]
 
+    @property
+    def largest_order(self) -> int:
+        return self.lot * 10_000
+
     def scaled(self, price: int) -> Scaled:
         return Scaled(price, self.exponent)
 
@@ -91,7 +95,7 @@ class Listing:
             Tag.MIN_PRICE_INCREMENT: self.scaled(self.tick),
             Tag.TICK_SIZE_DENOMINATOR: -self.exponent,
             Tag.MIN_ORDER_QTY: self.lot,
-            Tag.MAX_ORDER_QTY: self.lot * 10_000,
+            Tag.MAX_ORDER_QTY: self.largest_order,
             Tag.CURRENCY: "BRL",
             Tag.SETTL_CURRENCY: "BRL",
             Tag.PRODUCT: self.kind.product,

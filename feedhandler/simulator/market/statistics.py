@@ -37,12 +37,16 @@ _RESET = frozenset(
 _THEORETICAL = (EntryType.OPEN, OpenCloseFlag.THEORETICAL)
 _TRADES_PER_VOLUME_ENTRY = 12
 _TRADE_ID_STEP = 10
+_REMEMBERED_TRADES = 8
+AUCTION_BAND_PERCENT = 10
 
 
-class _Print(NamedTuple):
+class Print(NamedTuple):
     price: int
     trade: Trade
     entry: Fields
+    period: int
+    """How many resets of the statistics came before it."""
 
 
 class Statistics:
@@ -51,13 +55,21 @@ class Statistics:
         self._session = session
         self._publish = publish
         self._held: dict[tuple[EntryType, object], Fields] = {}
-        self._recent: deque[_Print] = deque(maxlen=2)
+        self._recent: deque[Print] = deque(maxlen=_REMEMBERED_TRADES)
+        self._may_bust = False
+        self._period = 0
         self._trade_id = 0
         self._index_sequence = 0
         self._count = self._volume = self._turnover = 0
         self.high: int | None = None
         self.low: int | None = None
         self.auction: Equilibrium | None = None
+        self.hard_limits: tuple[int, int] | None = None
+        """The lowest and highest price of an order, while they are published."""
+
+    @property
+    def latest(self) -> Print:
+        return self._recent[-1]
 
     @property
     def last_trade(self) -> LastTrade | None:
@@ -117,38 +129,52 @@ class Statistics:
         if TradeCondition.LEG not in conditions:
             self._held[EntryType.TRADE, stream] = entry
         if counts:
-            self._recent.append(_Print(price, trade, entry))
+            self._may_bust = bool(self._recent)
+            self._recent.append(Print(price, trade, entry, self._period))
             self._count += 1
             self._turnover += price * size
             self._extend_range(price)
             self._totals()
 
-    def bust(self) -> None:
-        """Undoes the last trade and restates the one before (§10.1), if the range allows it."""
-        if len(self._recent) < 2:
-            return
-        before, last = self._recent
+    def bust(self) -> int | None:
+        """Undoes the last trade, if the range allows it, and gives its id."""
+        if not self._may_bust:
+            return None
+        before, last = self._recent[-2], self._recent[-1]
         if last.price != before.price and last.price in (self.high, self.low):
-            return
-        self._recent.pop()
+            return None
+        self.undo(last)
+        return last.trade.trade_id
+
+    def can_undo(self, printed: Print) -> bool:
+        return list(self._recent) != [printed]
+
+    def undo(self, printed: Print) -> None:
+        """Deletes a trade and restates the last that stands (§10.1). The range stays as it is."""
+        self._may_bust = False
+        if printed in self._recent:
+            self._recent.remove(printed)
         session = self._session
-        bust = replace(last.trade, sequence=session.sequence, time_ns=session.now, bust=True)
+        bust = replace(printed.trade, sequence=session.sequence, time_ns=session.now, bust=True)
         session.trades.append(bust)
-        self._publish(last.entry | {Tag.MD_UPDATE_ACTION: UpdateAction.DELETE})
+        self._publish(printed.entry | {Tag.MD_UPDATE_ACTION: UpdateAction.DELETE})
+        if printed.period != self._period:
+            return
+        last = self.latest
         self._publish(
             {
                 Tag.MD_UPDATE_ACTION: UpdateAction.NEW,
                 Tag.MD_ENTRY_TYPE: EntryType.TRADE,
                 Tag.MD_STREAM_ID: StreamId.ELECTRONIC,
-                Tag.MD_ENTRY_PX: self._listing.scaled(before.price),
-                Tag.MD_ENTRY_SIZE: before.trade.size,
+                Tag.MD_ENTRY_PX: self._listing.scaled(last.price),
+                Tag.MD_ENTRY_SIZE: last.trade.size,
                 Tag.TRADE_CONDITION: TradeCondition.EXCHANGE_LAST,
             }
         )
-        self._held[EntryType.TRADE, StreamId.ELECTRONIC] = before.entry
+        self._held[EntryType.TRADE, StreamId.ELECTRONIC] = last.entry
         self._count -= 1
-        self._volume -= last.trade.size
-        self._turnover -= last.price * last.trade.size
+        self._volume -= printed.trade.size
+        self._turnover -= printed.price * printed.trade.size
         self._totals()
 
     def index_value(self, value: int) -> None:
@@ -189,13 +215,15 @@ class Statistics:
         if listing.kind is Kind.INDEX:
             return
         width = max(abs(listing.close) // 2 // listing.tick, 1000) * listing.tick
-        low, high = listing.scaled(listing.close - width), listing.scaled(listing.close + width)
+        self.hard_limits = listing.close - width, listing.close + width
+        low, high = map(listing.scaled, self.hard_limits)
         self._band(PriceBandType.HARD_LIMIT, PriceLimitType.PRICE, low, high)
-        self._band(PriceBandType.AUCTION, PriceLimitType.PERCENTAGE, Scaled(-10, 0), Scaled(10, 0))
+        low, high = Scaled(-AUCTION_BAND_PERCENT, 0), Scaled(AUCTION_BAND_PERCENT, 0)
+        self._band(PriceBandType.AUCTION, PriceLimitType.PERCENTAGE, low, high)
         if listing.kind is Kind.FUTURE:
             self.settle(listing.close, OpenCloseFlag.PREVIOUS_DAY, SettlPriceType.FINAL)
         elif listing.kind is Kind.SHARE:
-            self._set(EntryType.QUANTITY_BAND, None, {Tag.MAX_TRADE_VOL: listing.lot * 10_000})
+            self._set(EntryType.QUANTITY_BAND, None, {Tag.MAX_TRADE_VOL: listing.largest_order})
 
     def end_day(self, price: int) -> None:
         self._close(price, OpenCloseFlag.DAILY)
@@ -216,6 +244,8 @@ class Statistics:
         """Forgets what a statistics reset clears (§11.3)."""
         self._held = {key: entry for key, entry in self._held.items() if key[0] not in _RESET}
         self._recent.clear()
+        self._may_bust = False
+        self._period += 1
         self._count = self._volume = self._turnover = 0
         self.high = self.low = None
 
@@ -223,7 +253,7 @@ class Statistics:
         """A Channel Reset empties them all (§4.2.9)."""
         self.reset()
         self._held.clear()
-        self.auction = None
+        self.auction = self.hard_limits = None
 
     def _extend_range(self, price: int) -> None:
         if self.high is None:

@@ -30,7 +30,7 @@ class Traders:
         """One action in continuous trading."""
         side = self._side(market)
         draw = self._random()
-        if len(side) >= _MAX_GROWTH * self._depth:
+        if len(side) - side.guests >= _MAX_GROWTH * self._depth:
             # Real flow adds more orders than it deletes. This bounds the book and keeps that mix.
             market.cancel_side(side)
         elif draw < _ADD or not side:

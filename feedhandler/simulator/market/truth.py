@@ -19,6 +19,13 @@ class LevelRow(NamedTuple):
     orders: int
 
 
+class Ahead(NamedTuple):
+    """What has priority over an order, at its own price and at better ones."""
+
+    orders: int
+    size: int
+
+
 class LastTrade(NamedTuple):
     price: int
     size: int

@@ -16,6 +16,13 @@ from feedhandler.simulator.market.exchange import Exchange
 
 _LAST_VERSION = 65534
 _FIRST_VERSIONS = (1, 1333, _LAST_VERSION - 1, _LAST_VERSION)
+_BOOK_CHANGES = {
+    "Order_MBO",
+    "DeleteOrder_MBO",
+    "MassDeleteOrders_MBO",
+    "EmptyBook",
+    "ChannelReset",
+}
 _RESET = Message("SequenceReset", {})
 
 
@@ -38,11 +45,13 @@ class BinaryWire(Wire):
         self._channel = int(channel_id) % 256 if channel_id.isdecimal() else 0
         first = Random(f"versions {seed}").choice
         self._version = first(_FIRST_VERSIONS)
+        self._changes: list[int] = []
         self._loops = {
             stream: _Loop(first(_FIRST_VERSIONS)) for stream in (Stream.SNAPSHOT, Stream.DEFINITION)
         }
 
     def incremental(self, sequence: int, message: Fields, sent: int) -> list[Numbered]:
+        self._changes = []
         if message[Tag.MSG_TYPE] is MsgType.HEARTBEAT:
             return [self._unnumbered(Message("Sequence", {"nextSeqNo": sequence}), sent)]
         if message[Tag.MSG_TYPE] is MsgType.SEQUENCE_RESET:
@@ -58,6 +67,8 @@ class BinaryWire(Wire):
                 bodies += shared
                 if each.name in TRADES:
                     trades.append(sequence + len(bodies) - 1)
+                elif each.name in _BOOK_CHANGES:
+                    self._changes.append(sequence + len(bodies) - 1)
         self._renumber(trades)
         # A wild time stands alone, in its event's first packet.
         times = [sent, *[self._session.now] * len(bodies)]
@@ -65,6 +76,10 @@ class BinaryWire(Wire):
             Numbered(number, self._packet(self._version, number, time, body))
             for number, (body, time) in enumerate(zip(bodies, times, strict=False), sequence)
         ]
+
+    def partway(self, last: int) -> range:
+        changes = self._changes or [last]
+        return range(changes[0], changes[-1])
 
     def frames(self, numbered: Numbered) -> list[bytes]:
         return [numbered.encoded]

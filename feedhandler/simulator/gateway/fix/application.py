@@ -38,7 +38,9 @@ class Application:
         self._copies = [each for each in self._sessions.values() if each.role is Role.DROP_COPY]
         self._exchange = exchange
         self._dice = dice
-        self._symbols = symbols = Symbols(instruments if self._sessions else 0)
+        self._symbols = symbols = Symbols(
+            instruments if self._sessions else 0, exchange.venues.published
+        )
         self._requests = Requests(exchange, symbols)
         self._reports = Reports(exchange.ledger, symbols)
         self._trader = Trader(exchange, symbols)
