@@ -1,4 +1,4 @@
-"""Orders in the published market. The idle share has no other traders, so its book is the test's."""
+"""Orders in the published market. In the idle share, the book is the test's alone."""
 
 from dataclasses import replace
 
@@ -280,7 +280,9 @@ def test_an_order_during_a_reset_meets_the_whole_book():
 def test_a_delisting_cancels_orders():
     trader = Trader(PETR4, instruments=1, event_rate=0.5)
     markets = trader.simulator.markets
-    trader.until(lambda: len(markets) > 1 and list(markets.values())[1].status is TradingStatus.OPEN)
+    trader.until(
+        lambda: len(markets) > 1 and list(markets.values())[1].status is TradingStatus.OPEN
+    )
     trader.security_id = listed = list(markets)[1]
     trader.order(price=markets[listed].reference * 100 - 5_0000)
     assert show(trader.until(lambda: listed not in markets)) == [("Cancel",)]
