@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from feedhandler.config.model import Config
-from feedhandler.fast.encoder import Fields
+from feedhandler.fast.encoder import Encoder, Fields
 from feedhandler.fast.model import Templates
 from feedhandler.fast.templates import load_templates
 from feedhandler.simulator.defaults import TEMPLATES, default_config
@@ -44,6 +44,7 @@ class Simulator:
         seed: int = 0,
         options: Options | None = None,
         channels: Sequence[str] = (),
+        encoder: Encoder | None = None,
     ) -> None:
         self.config = config or default_config()
         self.templates = templates or load_templates(self.config.templates or TEMPLATES)
@@ -57,7 +58,7 @@ class Simulator:
                     f"Choose from {', '.join(known)}."
                 )
         self.channels = {
-            channel.id: SimulatedChannel(channel, self.templates, seed, options)
+            channel.id: SimulatedChannel(channel, self.templates, seed, options, encoder)
             for channel in self.config.channels
             if not channels or channel.id in channels
         }

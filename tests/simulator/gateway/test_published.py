@@ -1,10 +1,15 @@
 """Orders in the published market. In the idle share, the book is the test's alone."""
 
+import json
+import subprocess
+import sys
 from dataclasses import replace
+from random import Random
 
 import pytest
 
-from feedhandler.config import Encoding
+import feedhandler as fh
+from feedhandler.config import Encoding, format_config
 from feedhandler.engine.engine import Engine
 from feedhandler.fast.tags import EntryType, TradeCondition, TradingStatus
 from feedhandler.simulator import Faults, Options, Simulator, default_config
@@ -12,6 +17,7 @@ from feedhandler.simulator.compare import differences
 from feedhandler.simulator.gateway import Gateway
 from feedhandler.support.errors import UsageError
 from tests.simulator.gateway.client import PETR4, SESSION, UNLISTED, Client, show
+from tests.simulator.gateway.fix import peer as fix
 
 IDLE = 100_000_000_075
 INVESTOR = {"investorID.prefix": 1, "investorID.document": 42}
@@ -34,7 +40,7 @@ class Trader(Client):
         for each in self.simulator.channels.values():
             each.exchange.next_time = self.simulator.now + 1
         self.heard += self.simulator.advance_to(self.simulator.now)
-        super().__init__(gateway=Gateway([SESSION], simulator=self.simulator))
+        super().__init__(gateway=Gateway(CONFIG.sessions, simulator=self.simulator))
         self.log_on()
 
     def write(self, name, **values):
@@ -117,10 +123,14 @@ def test_the_markets_traders_fill_an_order_with_the_ids_and_firms_of_the_feed():
 
 def test_the_markets_traders_never_change_an_order():
     trader = Trader(PETR4, instruments=1, depth=2)
-    order_id = public(trader.order(size=500, price=30_0000))
-    last = trader.channel.last_seq + 400
-    assert trader.until(lambda: trader.channel.last_seq > last) == []
-    assert (500, order_id) in trader.rows()
+    for _ in range(400):
+        if len(trader.exchange.working()) < 3:
+            trader.order(size=500, price=trader.simulator.markets[PETR4].reference * 100 - 3000)
+        trader.heard += trader.simulator.advance_to(trader.channel.exchange.next_time)
+        assert {each["name"] for each in trader.read()} <= {"Trade"}
+        assert {(each.left, each.public_id) for each in trader.exchange.working()} <= {
+            *trader.rows()
+        }
     trader.check_the_feeds()
 
 
@@ -264,6 +274,54 @@ def test_a_mass_cancel_and_a_disconnection_take_orders_off_the_feed():
     trader.wait(1)
     assert trader.rows() == []
     trader.check_the_feeds()
+
+
+def test_a_fix_order_trades_with_a_binary_one_and_the_drop_copy_has_the_public_ids():
+    trader = Trader()
+    peer, copy = (fix.Peer(trader.gateway, name, None) for name in ("fix", "drop-copy"))
+    peer.now = copy.now = trader.now
+    peer.log_on()
+    copy.log_on()
+    (new,) = peer.send("D", fix.order(1, "40=2|44=10.00", size=300, symbol="APTI4"))
+    trader.order("SELL")
+    assert trader.rows() == [(200, int(new.get(198)))]
+    told = f"8 {trader.rows()[0][1]} {trader.trades[0].trade_id} N"
+    assert fix.show(peer.read(), 198, 6032, 1057) == [told]
+    assert fix.show(copy.read(), 198, 6032, 1057)[-1] == told
+    trader.check_the_feeds()
+
+
+def test_a_busy_market_stays_one_on_every_channel():
+    faults = Faults(book_resets=0.01, channel_resets=0.003, sequence_resets=0.003)
+    trader = Trader(seed=3, event_rate=0.05, session_length=500, faults=faults)
+    random = Random(0)
+    for _ in range(300):
+        market = random.choice(list(trader.simulator.markets.values()))
+        listing, trader.security_id = market.listing, market.listing.security_id
+        price = listing.nanos(market.reference + random.randint(-3, 3) * listing.tick) // 10**5
+        terms = random.choice(({}, {"maxFloor": listing.lot}, {"timeInForce": "AT_THE_CLOSE"}))
+        trader.order(random.choice(("BUY", "SELL")), 5 * listing.lot, price, **terms)
+        trader.heard += trader.simulator.advance_to(trader.simulator.now + 20_000_000)
+    assert len(trader.exchange.fills) > 100
+    trader.security_id = PETR4
+    trader.check_the_feeds()
+
+
+def test_the_command_puts_an_order_in_the_truth(tmp_path):
+    config, file, truth = default_config(free_ports=True), tmp_path / "c.xml", tmp_path / "t.json"
+    file.write_text(format_config(config))
+    slow = ["--rate", "4", "--loop-interval", "inf", "--instruments", "1"]
+    command = [sys.executable, "-m", "feedhandler", "simulate", file, "--truth", truth, *slow]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        try:
+            assert any(line.startswith(b"Publishing") for line in process.stderr)
+            with fh.trade(file, "fix", journal=tmp_path / "journal") as session:
+                order_id = session.buy("PETR4", 700, "30").wait(timeout=30).public_id
+        finally:
+            process.terminate()
+            process.communicate(timeout=60)
+    last_bid = json.loads(truth.read_text())["channels"][0]["instruments"][0]["bids"][-1]
+    assert last_bid == {"price": "30", "size": 700, "order_id": order_id}
 
 
 def test_an_order_during_a_reset_meets_the_whole_book():

@@ -1,0 +1,1 @@
+"""A client, the feed and the gateway together, with faults on both."""
