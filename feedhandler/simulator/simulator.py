@@ -111,6 +111,10 @@ class Simulator:
         return self._exchanges[0].markets
 
     @property
+    def delisted(self) -> set[int]:
+        return self._exchanges[0].delisted
+
+    @property
     def shows_one_market(self) -> bool:
         """False if a fault has made the copies differ, or is bound to."""
         encodings = {channel.channel.encoding for channel in self.channels.values()}

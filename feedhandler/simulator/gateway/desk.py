@@ -221,7 +221,8 @@ class Desk:
     def _unfit_for_instrument(self, order: Order) -> Reason | None:
         listed = self._venues.of(order.security_id).listing(order.security_id)
         if listed is None:
-            return None
+            is_delisted = order.security_id in self._venues.delisted
+            return Reason.CONTRACT_IS_UNKNOWN if is_delisted else None
         if listed.kind is Kind.INDEX:
             return Reason.CONTRACT_IS_UNKNOWN
         if order.size % listed.lot:

@@ -15,6 +15,7 @@ class Venues:
     def __init__(
         self, listener: Listener, instruments: int, house: bool, simulator: Simulator | None
     ) -> None:
+        self.delisted = simulator.delisted if simulator else set()
         self._own = Matcher(listener, 0 if simulator else instruments, house)
         self._published = Published(listener, simulator) if simulator else None
 

@@ -45,6 +45,7 @@ class Exchange:
     def __init__(self, view: View, appl_id: str, seed: int, options: Options) -> None:
         self.session = Session(view, options.start_ns)
         self.markets: dict[int, Market] = {}
+        self.delisted: set[int] = set()
         self.next_time = options.start_ns
         """When the next step happens."""
         self.is_open = False
@@ -273,6 +274,7 @@ class Exchange:
             market = self._intraday.pop(0)
             self._traded.remove(market)
             del self.markets[market.listing.security_id]
+            self.delisted.add(market.listing.security_id)
             yield self.security_list([market], SecurityUpdateAction.DELETE)
         else:
             before = market.listing.description

@@ -344,6 +344,7 @@ def test_a_delisting_cancels_orders():
     trader.security_id = listed = list(markets)[1]
     trader.order(price=markets[listed].reference * 100 - 5_0000)
     assert show(trader.until(lambda: listed not in markets)) == [("Cancel",)]
+    assert texts(trader.order()) == ["Contract is unknown"]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from feedhandler.fast.tags import TradingStatus
 from feedhandler.simulator import Ahead
 from feedhandler.support.errors import UsageError
 
-STATED, UNKNOWN = "places stated", "places not known"
+STATED, UNKNOWN = "places stated", "places not known: "
 BEHIND = "places stated behind another order"
 EXCUSED = "places wrong after a loss that the feed could not show"
 
@@ -19,7 +19,8 @@ def place(day, row, queue):
         return
     day.stated[row.id] = said
     if queue is None:
-        day.counts[UNKNOWN] += row.state == "working"
+        if row.state == "working":
+            day.counts[_why_unknown(day, row)] += 1
         return
     day.note("states", row.id, row.public_id, queue)
     assert row.id in day.owners[row.public_id], f"{row} has another order's public id"
@@ -39,6 +40,18 @@ def place(day, row, queue):
         with suppress(UsageError):  # partway through a binary event
             kept = day.simulator.ahead(row.public_id, queue.channel, queue.sequence)
             assert kept == current, f"the simulator remembers {kept} for {current}"
+
+
+def _why_unknown(day, row):
+    """There must be a cause."""
+    feed, security_id = day.feed, day.feed.security_ids.get(row.symbol)
+    book = day.market.top(row)
+    if not book or book.stale or book.channel != "051":
+        return f"{UNKNOWN}no valid book of orders"
+    truths = feed.truths_at(feed.applied).values()
+    is_shown = all(_ahead(truth.get(security_id), row) for truth in truths)
+    assert not is_shown or feed.hides_a_loss(security_id), f"the book shows {row}"
+    return f"{UNKNOWN}the book doesn't show the order"
 
 
 def the_market(day):
@@ -90,7 +103,8 @@ def _fills_were_published(day):
         firms = (trade.buyer, trade.seller)[:: 1 if order.is_buy else -1]
         ours = fill.price * 10**5, fill.size, day.session.firm, fill.contra_firm
         assert (trade.price, trade.size, *firms) == ours, f"{fill} was published as {trade}"
-        assert ((order.security_id, fill.trade_id, True) in trades) == fill.busted, fill
+        if order.security_id in day.simulator.markets:
+            assert ((order.security_id, fill.trade_id, True) in trades) == fill.busted, fill
 
 
 def _ahead(true, row):

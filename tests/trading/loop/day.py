@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from random import Random
 
 from feedhandler.config import Encoding
@@ -31,6 +32,8 @@ class Day(Rig):
         self.feed = Feed(seed, encoding, self, trace)
         self.simulator = self.feed.simulator
         faults = order_entry.faults(random, self._losing)
+        if random.random() < 0.6:  # On FIX each of these leaves the position unknown.
+            faults = replace(faults, lose_request=0, drop_before=0, silences=0)
         self.gateway = Gateway([self.session], faults, seed, simulator=self.simulator)
         self.exchange = self.gateway.exchange
         self.market = Market(self.feed.engine, by_symbol=protocol == "fix")

@@ -15,6 +15,7 @@ from tests.simulation.schedule import schedule_of
 from tests.trading.rig import START
 
 _TURNS = 45
+_STALING = ("loss_a", "loss_both", "garbled", "lag_b", "sequence_resets", "channel_resets")
 
 
 def _schedule(seed, encoding):
@@ -30,6 +31,10 @@ def _schedule(seed, encoding):
         session_length=random.choice((None, None, None, 100)),
         event_rate=random.choice((0.01, 0.01, 0.1)),
     )
+    if random.random() < 0.5:  # With all of the usual faults, books are stale for much of the day.
+        faults = usual.options.faults
+        rare = {name: getattr(faults, name) / 4 for name in _STALING}
+        options = replace(options, faults=replace(faults, **rare))
     channel = usual.channel if random.random() < 0.1 else "051"
     return replace(usual, options=options, channel=channel, loops_on_b=False)
 

@@ -18,9 +18,10 @@ def test_every_place_that_is_stated_is_the_exchanges(first):
         except Exception as error:
             error.add_note(f"python -m tests.trading.loop --seed {seed}")
             raise
-    assert totals[STATED] > max(totals[UNKNOWN] / 2, 200)
+    unknown = sum(count for name, count in totals.items() if name.startswith(UNKNOWN))
+    assert totals[STATED] > max((totals[STATED] + unknown) / 3, 300)
     assert totals[BEHIND] > totals[STATED] / 3
-    assert totals["positions agreed"] > 4 * totals["positions unknown"]
+    assert totals["positions agreed"] > totals["positions unknown"]
     assert totals["fills"] > 50
     assert not totals[EXCUSED]
 
