@@ -19,7 +19,8 @@ from tests.test_docs import FENCE, GUIDES, ROOT
 # What each guide's reader must have seen by its end.
 RESULTS = {
     "guide-orders.md": [
-        r"^working\nbought 100 at 38.13$",
+        r"^working behind 100\nfilled at 20.0$",
+        r"^[1-9]\d* orders, \d+ fills$",
         r'^\{"event": "fill", "id": "a1"',
         r'^\{"event": "refused", "id": "a1", "line": 1(?s:.*)"positions": \[\]',
     ],

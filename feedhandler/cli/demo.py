@@ -16,6 +16,7 @@ from feedhandler.cli.terminal import books_table, channels_table, ladder_table
 from feedhandler.config import Encoding
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.runner import Live
+from feedhandler.live.feed import Feed
 from feedhandler.simulator import (
     Options,
     Publisher,
@@ -32,6 +33,8 @@ logger = logging.getLogger(__name__)
 _HEAD_START = 0.3
 _DROPPED = 25
 _LADDER_LEVELS = 5
+_EVENTS_KEPT = 1024
+_MOST_LOOKS = 30
 
 
 @click.command()
@@ -44,13 +47,13 @@ _LADDER_LEVELS = 5
     help="FIX/FAST, or sbe for Binary UMDF.",
 )
 def demo(duration: float, encoding: str) -> None:
-    """Join a simulated B3 channel in mid-session, mend a gap, and check the books at the end."""
+    """Join a simulated B3 channel, mend a gap, check the books, and fill an order."""
     log_to_stderr(logging.INFO)
     console = Console()
     is_binary = Encoding(encoding) is Encoding.SBE
     unit = "packets" if is_binary else "messages"
     config = (binary_config if is_binary else default_config)(free_ports=True).select("051")
-    options = Options(instruments=8, rate=500, start_ns=time.time_ns(), keep_trades=False)
+    options = Options(instruments=8, rate=500, start_ns=time.time_ns())
     simulator = Simulator(config, options=options)
     simulated = simulator.channels["051"]
     engine = Engine.live(config, simulator.templates)
@@ -58,18 +61,41 @@ def demo(duration: float, encoding: str) -> None:
     replayers = ReplayerServer(simulator) if config.replayers else nullcontext()
     with stop_on_signal() as stop, replayers, Publisher(simulator) as publisher:
         publisher.run(_HEAD_START)
-        live = Live(engine)
-        with ThreadPoolExecutor(1) as pool:
-            exchange = pool.submit(_trade, publisher, simulated, duration, unit, stop)
-            with Screen(_picture(live), console=console, auto_refresh=False) as screen:
-                while not exchange.done():
-                    time.sleep(0.2)
-                    screen.update(_picture(live), refresh=True)
-                live.stop()
-                screen.update(_picture(live))
-            exchange.result()
+        with Feed(engine, None, _EVENTS_KEPT) as feed:
+            live = feed._live
+            with ThreadPoolExecutor(1) as pool:
+                exchange = pool.submit(_trade, publisher, simulated, duration, unit, stop)
+                with Screen(_picture(live), console=console, auto_refresh=False) as screen:
+                    while not exchange.done():
+                        time.sleep(0.2)
+                        screen.update(_picture(live), refresh=True)
+                    _catch_up(live, simulated, publisher)
+                    screen.update(_picture(live))
+                exchange.result()
+            _check_books(console, live, simulated, is_binary)
+            if not stop.is_set():
+                # Only a command that sends orders loads the code that can.
+                from feedhandler.cli.demo_order import show_an_order
+
+                session = default_config(free_ports=True).session("binary")
+                plain = Console(highlight=False, soft_wrap=True)
+                show_an_order(plain, session, simulator, publisher, feed, stop)
+
+
+def _catch_up(live: Live, simulated: SimulatedChannel, publisher: Publisher) -> None:
+    """On a busy machine the handler may be a moment behind."""
+    for _ in range(_MOST_LOOKS):
+        if not differences(live.engine.books(), simulated.truth()):
+            return
+        publisher.quiet(0.1)
+
+
+def _check_books(
+    console: Console, live: Live, simulated: SimulatedChannel, is_binary: bool
+) -> None:
     live.check()
-    books = engine.books()
+    unit = "packets" if is_binary else "messages"
+    books = live.engine.books()
     if found := differences(books, simulated.truth()):
         raise click.ClickException(f"The books differ from the simulator's: {'; '.join(found)}.")
     (health,) = live.health()

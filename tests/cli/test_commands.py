@@ -80,11 +80,13 @@ def test_run_prints_the_true_state_on_a_signal(tmp_path, stop):
 
 
 @needs_linux
-def test_demo_ends_by_checking_its_books():
+def test_demo_checks_its_books_and_ends_with_a_fill():
     result = invoke("demo", "--duration", 0.5)
 
     assert result.exit_code == 0, result.output
     assert "books match the simulator's" in result.stdout
+    assert result.stdout.count("ahead of it") >= 2
+    assert "It is filled.\nThe exchange agrees" in result.stdout
 
 
 @pytest.mark.parametrize("name", ["day.pcap", "day.pcap.gz"])

@@ -1,7 +1,11 @@
 """The FIX sessions of the project's channel file, against the simulator on loopback."""
 
+import re
+import subprocess
+import sys
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +14,7 @@ from feedhandler import trading
 from feedhandler.config import Config, format_config
 from feedhandler.simulator import default_config
 from feedhandler.simulator.gateway import GatewayServer
-from tests.loopback import eventually
+from tests.loopback import Exchange, eventually
 from tests.trading.outside.floor import EMPTY, PETR4, Floor, new, of_kind, read_until, tell
 from tests.trading.outside.test_typed import DEAL, LEGS, answer, offer
 
@@ -169,3 +173,20 @@ def test_trader_lists_bonds_and_registers_a_cross(firm):
         gateway.exchange.bust(gateway.exchange.fills[0])
     eventually(lambda: session.fills.to_pandas().empty)
     assert (cross.filled, session.positions) == (0, [])
+
+
+@pytest.mark.parametrize("name", ["binary", "fix"])
+def test_the_example_strategy_runs_unchanged_on_either_protocol(tmp_path, name):
+    with Exchange(tmp_path, default_config(free_ports=True)) as exchange:
+        with GatewayServer(exchange.config.sessions, simulator=exchange.simulator) as server:
+            options = [exchange.file, name, "--seconds", "2", "--journal", tmp_path]
+            command = [sys.executable, Path(__file__).parents[3] / "examples/quoting.py", *options]
+            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as strategy:
+                exchange.trade_until(lambda: strategy.poll() is not None)
+                output = strategy.stdout.read()
+            with server.control() as gateway:
+                fills, held = gateway.exchange.fills, sum(gateway.exchange.positions().values())
+                assert (strategy.returncode, gateway.exchange.working()) == (0, [])
+    assert re.search(rf"^[1-9]\d* orders, {len(fills)} fills$", output, re.MULTILINE)
+    assert abs(held) <= 300
+    assert not held or f"PETR4: {held} at" in output
