@@ -177,16 +177,18 @@ def test_trader_lists_bonds_and_registers_a_cross(firm):
 
 @pytest.mark.parametrize("name", ["binary", "fix"])
 def test_the_example_strategy_runs_unchanged_on_either_protocol(tmp_path, name):
-    with Exchange(tmp_path, default_config(free_ports=True)) as exchange:
-        with GatewayServer(exchange.config.sessions, simulator=exchange.simulator) as server:
-            options = [exchange.file, name, "--seconds", "2", "--journal", tmp_path]
-            command = [sys.executable, Path(__file__).parents[3] / "examples/quoting.py", *options]
-            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as strategy:
-                exchange.trade_until(lambda: strategy.poll() is not None)
-                output = strategy.stdout.read()
-            with server.control() as gateway:
-                fills, held = gateway.exchange.fills, sum(gateway.exchange.positions().values())
-                assert (strategy.returncode, gateway.exchange.working()) == (0, [])
+    with (
+        Exchange(tmp_path, default_config(free_ports=True)) as exchange,
+        GatewayServer(exchange.config.sessions, simulator=exchange.simulator) as server,
+    ):
+        options = [exchange.file, name, "--seconds", "2", "--journal", tmp_path]
+        command = [sys.executable, Path(__file__).parents[3] / "examples/quoting.py", *options]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as strategy:
+            exchange.trade_until(lambda: strategy.poll() is not None)
+            output = strategy.stdout.read()
+        with server.control() as gateway:
+            fills, held = gateway.exchange.fills, sum(gateway.exchange.positions().values())
+            assert (strategy.returncode, gateway.exchange.working()) == (0, [])
     assert re.search(rf"^[1-9]\d* orders, {len(fills)} fills$", output, re.MULTILINE)
     assert abs(held) <= 300
     assert not held or f"PETR4: {held} at" in output
