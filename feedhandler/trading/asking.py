@@ -57,7 +57,7 @@ def listed_by(feed: BaseFeed | None, naming: dict[str, Any], needs_segment: bool
         found = feed.instrument(key)
     except UsageError as error:
         raise Refused(str(error)) from None
-    if symbol is not None and found.symbol not in (symbol, None):
+    if None not in (symbol, security_id) and found.symbol not in (symbol, None):
         raise Refused(f"security_id {found.security_id} is {found.symbol}, and not {symbol}.")
     if segment is None:
         segment = feed._rules(feed._directory().find(found.security_id, found.channel)).segment

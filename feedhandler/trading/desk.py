@@ -294,7 +294,11 @@ class Desk:
         if request.do in REFERS_TO:
             return bool(self._awaits(self.ledger.get(request.terms["of"])))
         row = self.ledger.get(request.id) if request.do in _CHANGES else None
-        if row is None or "modify" not in self._awaits(row):
+        if row is None:
+            return False
+        if request.do == "modify" and self._awaits(row) and terms.becomes_a_limit(row.terms):
+            return True  # sent as a market order, it would sweep the book again
+        if "modify" not in self._awaits(row):
             return False
         if row.order_id is None:
             return True  # which ClOrdID names the order depends on it
@@ -416,7 +420,7 @@ class Desk:
             terms.check_together(whole)
             limits.check_order(self._session, whole)
             listed = Listed(row.symbol, row.security_id, row.segment)
-            market_checks.check(self._session, self._market, listed, whole, before=latest)
+            market_checks.check(self._session, self._market, listed, whole, terms.resting(latest))
             if not early:
                 more = whole["size"] - row.filled - steps.at_stake(row)
                 self._check_position(row.security_id, row.side, more)

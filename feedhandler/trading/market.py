@@ -14,6 +14,7 @@ from feedhandler.live.base_feed import BaseFeed
 from feedhandler.support.errors import UsageError
 from feedhandler.trading import requests
 from feedhandler.trading.model import ENDED, OrderState, Queue, Row
+from feedhandler.trading.terms import resting
 
 _UNSEEN = ("stop", "stop_limit", "retail_liquidity", "midpoint")
 
@@ -38,7 +39,7 @@ class Market:
         public_id = row.public_id
         if row.kind != "order" or row.state in ENDED or not isinstance(public_id, int):
             return None
-        price = row.terms.get("price")
+        price = resting(row.terms).get("price")
         for listed in self._find(row) if 0 < public_id < 2**64 else ():
             place = self._place_of(listed, public_id, row.side == "sell")
             # An id can outlast a change of price, which the book may not show yet.
@@ -52,14 +53,14 @@ class Market:
             is_here = Listed(book.channel, book.security_id, book.symbol) in self._find(row)
             if not is_here or row.kind != "order" or row.state != OrderState.WORKING:
                 continue
-            price, offer = row.terms.get("price"), row.side == "sell"
+            price, offer = resting(row.terms).get("price"), row.side == "sell"
             ahead = None
             if book.depth is None and not book.stale:
-                resting = book._contents.orders(offer)
-                is_it = resting["order_id"] == (
+                orders = book._contents.orders(offer)
+                is_it = orders["order_id"] == (
                     row.public_id if isinstance(row.public_id, int) else -1
                 )
-                shown = resting["price"][is_it]
+                shown = orders["price"][is_it]
                 if not len(shown) or shown[0] != (NO_PRICE if price is None else _scaled(price)):
                     continue
                 ahead = book.quantity_ahead(row.public_id or 0)
@@ -83,6 +84,11 @@ class Market:
     def rules(self, named: requests.Listed) -> Rules | None:
         defined = (listed for listed in self._find(named) if listed.symbol)
         return next(map(self._rules, defined), None)
+
+    def contradicts(self, named: requests.Listed) -> bool:
+        """Whether the feed has this symbol as another instrument's."""
+        known = {each.security_id for each in self._look().exactly(named.symbol)}
+        return bool(known) and named.security_id not in known
 
     def _look(self) -> Directory:
         try:

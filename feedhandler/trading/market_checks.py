@@ -34,21 +34,22 @@ def check(
         return
     sizes = {name: terms[name] for name in _SIZES if name in terms}
     prices = {name: Decimal(terms[name]) for name in _PRICES if name in terms}
+    measured = prices.get("price")
     if before is not None:
+        # The distance is from the trigger, so a new trigger or the end of one changes it.
+        if all(prices.get(name) == _price(before, name) for name in _PRICES):
+            measured = None
         sizes = {name: size for name, size in sizes.items() if size != before.get(name)}
-        prices = {
-            name: price
-            for name, price in prices.items()
-            if price != Decimal(before.get(name, "NaN"))
-        }
+        prices = {name: price for name, price in prices.items() if price != _price(before, name)}
+    is_priced = bool(prices) or measured is not None
     if market is None:
-        if prices:
+        if is_priced:
             raise Refused("the session's max-distance can't be checked with no feed. Give it one.")
         return
     book, rules = market.top(listed), market.rules(listed)
     name = listed.symbol or listed.security_id
     is_valid = book is not None and not book.stale
-    needs_book = before is None or (prices and session.max_distance is not None)
+    needs_book = before is None or (is_priced and session.max_distance is not None)
     if not is_valid and needs_book and not session.allows_stale:
         why = f"the feed has no book of {name}"
         if book is not None and book.stale_reason is not None:
@@ -62,9 +63,12 @@ def check(
         _check_steps(rules, sizes, {} if is_special else prices, before is None)
     if book is not None:
         _check_bands(book, rules, sizes.get("size"), prices.get("price"))
-    if session.max_distance is not None and "price" in prices and book is not None and is_valid:
-        stop = terms.get("stop_price")
-        _check_distance(session.max_distance, book, rules, prices["price"], stop and Decimal(stop))
+    if session.max_distance is not None and measured is not None and book is not None and is_valid:
+        _check_distance(session.max_distance, book, rules, measured, _price(terms, "stop_price"))
+
+
+def _price(terms: Terms, name: str) -> Decimal | None:
+    return Decimal(terms[name]) if name in terms else None
 
 
 def _check_steps(

@@ -268,9 +268,16 @@ class Session:
         return list(map(order_report, self._order_rows()))
 
     def _find(self, naming: dict[str, Any]) -> Listed:
-        if self._protocol != "fix":
-            return self._desk.listed(naming) or listed_by(self._feed, naming)
         listed = self._desk.listed(naming)
+        # An earlier order's label must not decide what is traded, where the feed knows better.
+        is_checked = self._protocol == "binary" or (
+            self._protocol == "fix" and not naming["symbol"]
+        )
+        if is_checked and listed and self._market and self._market.contradicts(listed):
+            naming = listed_by(self._feed, naming, self._protocol == "binary")._asdict()
+            listed = self._desk.listed(naming)
+        if self._protocol != "fix":
+            return listed or listed_by(self._feed, naming)
         is_whole = listed is not None and (
             listed.segment or listed.symbol in self._desk.ledger.by_symbol
         )

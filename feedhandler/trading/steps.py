@@ -54,6 +54,8 @@ def executed(row: Row, word: Execution) -> Row:
         return _crossed(row, word)
     if word.terms:
         terms = {name: value for name, value in (terms | word.terms).items() if value is not None}
+    if terms.get("type") == "market_to_limit" and word.trade and not word.trade.bust:
+        terms = terms | {"rests_at": word.trade.price}
     filled = row.filled if word.filled is None else word.filled
     left = terms["size"] - filled if word.left is None else word.left
     if word.kind == "new" and word.left is None and row.order_id is not None:

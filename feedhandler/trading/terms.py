@@ -89,12 +89,14 @@ CROSS: Mapping[str, Reader] = _COMMON | {
     "trade_type": values.choice("voice", "prime_broker", "funds_transfer"),
 }
 
-NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread", "carried", "origin"))
+NOT_ON_THE_WIRE = frozenset(("of", "segment", "spread", "carried", "origin", "rests_at"))
 """What a row's terms may hold besides."""
 
 _NEEDS_PRICE = frozenset(("limit", "stop_limit"))
 _HAS_NO_PRICE = frozenset(("market", "stop", "market_to_limit"))
 _STOPS = frozenset(("stop", "stop_limit"))
+_AT_MARKET = frozenset(("market", "market_to_limit"))
+_FOR_AUCTION = frozenset(("auction", "at_close"))
 
 
 def read_terms(given: Mapping[str, Any], known: Mapping[str, Reader]) -> Terms:
@@ -110,9 +112,26 @@ def read_terms(given: Mapping[str, Any], known: Mapping[str, Reader]) -> Terms:
         raise Refused(f"{values.shown(name)} is not known here. {cure}") from None
 
 
+def becomes_a_limit(terms: Terms) -> bool:
+    """Whether it takes what it can at once, and then rests at a price that the exchange picks."""
+    return terms.get("type") in _AT_MARKET and terms.get("validity") not in _FOR_AUCTION
+
+
+def resting(terms: Terms) -> Terms:
+    """What is left of a market order is a limit order, though no report says so yet (§6.1)."""
+    if "rests_at" not in terms:
+        return terms
+    kept = dict(terms)
+    price = kept.pop("rests_at")
+    if becomes_a_limit(kept):
+        del kept["type"]
+        kept["price"] = price
+    return kept
+
+
 def changed(terms: Terms, changes: Terms) -> Terms:
     """A new type or validity takes with it what only the old one had."""
-    kept = dict(terms)
+    kept = dict(resting(terms))
     kept.pop("reset_protection", None)
     if changes.get("type") in _HAS_NO_PRICE:
         kept.pop("price", None)

@@ -259,3 +259,42 @@ def test_the_ladder_marks_our_orders(floor):
         ["2", "300", "10.00", "ours", "100", "500", "ahead"],
     ]
     assert " ".join(rows[-1]) == "1 of ours not among these levels"
+
+
+def test_a_stop_is_measured_again_when_its_trigger_moves_or_goes():
+    floor = Floor(max_distance=(Decimal(2), "%"))
+    floor.story.update(bid("10.00", 200, 1), offer("10.10", 100, 2))
+    floor.buy("a", 200, "15.00", type="stop_limit", stop_price="15.00")
+    for change in ({"type": "limit"}, {"stop_price": "10.20"}):
+        with pytest.raises(Refused, match="max-distance"):
+            floor.ask("modify", "a", **change)
+    floor.ask("modify", "a", stop_price="14.90")
+    assert len(floor.all("G")) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "ack", "price"),
+    [("market", "40=1|35001=10.15", "10.15"), ("market_to_limit", "40=K", "10.05")],
+)
+def test_a_market_order_rests_as_a_limit_that_no_report_has_named(floor, kind, ack, price):
+    floor.buy("a", 500, None, type=kind).report(f"37=1|150=0|39=0|14=0|198=71|{ack}")
+    floor.report("37=1|150=F|39=1|32=100|31=10.05|6032=5|14=100|151=400")
+    floor.story.update(offer("10.05", 100, 3, DELETE), bid(price, 400, 71))
+    (own,) = floor.market.own_in(floor.story.book(), floor.desk.ledger.open_rows())
+    assert (own.price, own.left, floor.queue()) == (Decimal(price), 400, (0, 0))
+    floor.ask("modify", "a", size=300)
+    assert (floor.last("G")[40], floor.last("G")[44]) == ("2", price)
+
+
+@pytest.mark.parametrize("protocol", ["binary", "fix"])
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_smaller_market_order_does_not_sweep_again(protocol, waits):
+    rig = ready(protocol=protocol)
+    for price in ("10.00", "11.00"):
+        rig.ask("new", price, side="sell", size=100, price=price)
+    rig.run().buy("a", 500, None, type="market")
+    if waits:
+        rig.run()
+    rig.ask("modify", "a", size=400)
+    row = rig.run().desk.row("a")
+    assert (row.filled, row.left, row.terms["price"], rig.refusals()) == (100, 300, "10.10", [])

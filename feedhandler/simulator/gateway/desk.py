@@ -5,7 +5,14 @@ from dataclasses import replace
 from feedhandler.sbe.layout import Values
 from feedhandler.simulator.gateway.faults import Dice
 from feedhandler.simulator.gateway.ledger import Ledger, trade_date
-from feedhandler.simulator.gateway.matching import AT_ONCE, FOR_AUCTION, HIDDEN, STOPS, on_wire
+from feedhandler.simulator.gateway.matching import (
+    AT_MARKET,
+    AT_ONCE,
+    FOR_AUCTION,
+    HIDDEN,
+    STOPS,
+    on_wire,
+)
 from feedhandler.simulator.gateway.orders import Order, State
 from feedhandler.simulator.gateway.protections import Protections
 from feedhandler.simulator.gateway.venues import Venues
@@ -57,6 +64,7 @@ class Desk:
         self._ledger.admit(order, venue)
         self._ledger.report(order, "New", OrdStatus.NEW)
         venue.enter(order)
+        _settle(order)
 
     def modify(self, session_id: int, request: Values) -> None:
         order = self._find(session_id, request, _To.REPLACE)
@@ -68,7 +76,7 @@ class Desk:
         if request.get("accountType") == _REMOVE_ACCOUNT:
             terms["account"] = None
         size = terms["orderQty"]
-        triggered = order.triggered and terms["ordType"] in STOPS
+        triggered = order.triggered and terms["ordType"] not in STOPS
         wanted = replace(order, terms=terms, size=size, price=terms["price"], triggered=triggered)
         if reason := self._refusal(wanted, order) or self._admission(wanted):
             self._reject_change(session_id, request, order, _To.REPLACE, reason)
@@ -98,6 +106,7 @@ class Desk:
             venue.amend(order)
         else:
             venue.enter(order)
+        _settle(order)
 
     def cancel(self, session_id: int, request: Values) -> None:
         order = self._find(session_id, request, _To.CANCEL)
@@ -235,7 +244,7 @@ class Desk:
         return None
 
     def _bad_stop(self, order: Order) -> Reason | None:
-        if order.terms["ordType"] not in STOPS or order.triggered:
+        if order.terms["ordType"] not in STOPS:
             return None
         stop = order.terms["stopPx"]
         last = self._venues.of(order.security_id).last_price(order.security_id)
@@ -267,6 +276,11 @@ class Desk:
 def _order(session_id: int, terms: Values) -> Order:
     size, is_buy = terms["orderQty"], terms["side"] == Side.BUY
     return Order(session_id, terms["securityID"], is_buy, size, terms["price"], dict(terms), size)
+
+
+def _settle(order: Order) -> None:
+    if order.left and order.price is not None and order.terms["ordType"] in AT_MARKET:
+        order.become_limit()
 
 
 def _lane(terms: Values) -> tuple[bytes | None, bytes | None]:

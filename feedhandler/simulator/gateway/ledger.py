@@ -141,6 +141,7 @@ class Ledger:
 
     def triggered(self, order: Order, public_id: int) -> None:
         order.public_id = public_id
+        order.become_limit()
         self.report(order, "New", OrdStatus.NEW)
 
     def restate(self, order: Order) -> None:

@@ -9,6 +9,7 @@ from feedhandler.simulator.gateway.wire import OrdType, Restated, Validity, Why,
 from feedhandler.simulator.market.listings import Kind, Listing, listing
 
 STOPS = (OrdType.STOP_LOSS, OrdType.STOP_LIMIT)
+AT_MARKET = (OrdType.MARKET, OrdType.MARKET_WITH_LEFTOVER_AS_LIMIT)
 HIDDEN = (OrdType.RLP, OrdType.PEGGED_MIDPOINT)
 AT_ONCE = (Validity.IMMEDIATE_OR_CANCEL, Validity.FILL_OR_KILL)
 FOR_AUCTION = (Validity.AT_THE_CLOSE, Validity.GOOD_FOR_AUCTION)

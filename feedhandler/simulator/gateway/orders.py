@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Protocol
 
 from feedhandler.sbe.layout import Values
-from feedhandler.simulator.gateway.wire import Why
+from feedhandler.simulator.gateway.wire import OrdType, Why
 from feedhandler.simulator.market.listings import Listing
 
 HOUSE = 0
@@ -47,6 +47,10 @@ class Order:
 
     A FIX id that is not a plain number stays as its text.
     """
+
+    def become_limit(self) -> None:
+        """As a stop does when it is triggered, and a market order when it rests (§6.1)."""
+        self.terms = self.terms | {"ordType": OrdType.LIMIT, "price": self.price, "stopPx": None}
 
 
 @dataclass(slots=True, eq=False)

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from typing import assert_never
 
 from feedhandler.simulator.gateway import admission
-from feedhandler.simulator.gateway.matching import HIDDEN, PROTECTION_TICKS, STOPS, on_wire
+from feedhandler.simulator.gateway.matching import (
+    AT_MARKET,
+    HIDDEN,
+    PROTECTION_TICKS,
+    STOPS,
+    on_wire,
+)
 from feedhandler.simulator.gateway.orders import HOUSE, HOUSE_FIRM, Listener, Order, State, Venue
 from feedhandler.simulator.gateway.wire import Objection, OrdType, Restated, Validity, Why, codes
 from feedhandler.simulator.market.guests import Guests
@@ -40,7 +46,6 @@ _REASONS = {
     Ending.SELF_TRADE_AGGRESSOR: Restated.SELF_TRADING_PREVENTION,
     Ending.LEFT_FROM_SWEEP: Restated.CANCEL_REMAINING_FROM_SWEEP_CROSS,
 }
-_AT_MARKET = (OrdType.MARKET, OrdType.MARKET_WITH_LEFTOVER_AS_LIMIT)
 
 
 class Published(Venue):
@@ -94,7 +99,7 @@ class Published(Venue):
             return Objection("Faults make the channels show different markets, so publish one")
         ticket = self._ticket(order, order.size - order.filled)
         is_for_auction = ticket.life in (Life.AUCTION, Life.CLOSE)
-        if kind in _AT_MARKET and guests.market.in_auction and not is_for_auction:
+        if kind in AT_MARKET and guests.market.in_auction and not is_for_auction:
             return Objection("A market order in an auction needs the validity of one")
         return admission.refusal(guests, ticket)
 

@@ -112,6 +112,8 @@ def _restated(values: Values, price: int | None) -> Terms:
     }
     if kind in ("market", "market_to_limit") and price is not None:
         kind = "limit"  # what is left of it rests at that price
+    if kind == "market" and (protection := values.get("protectionPrice")) is not None:
+        terms["rests_at"] = price_text(protection)
     if kind is not None:
         terms["type"] = None if kind == "limit" else kind
         if "stop" not in kind:

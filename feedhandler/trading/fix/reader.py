@@ -279,6 +279,8 @@ def _restated(message: Message, kind: str) -> Terms:
     price, order_type = read_price(get(Tag.PRICE)), _TYPES.get(get(Tag.ORD_TYPE, b""))
     if order_type in ("market", "market_to_limit", "stop") and price in (None, "0.00"):
         terms["price"] = None
+        if order_type == "market" and (protection := read_price(get(Tag.PROTECTION_PRICE))):
+            terms["rests_at"] = protection
     elif price is not None:
         terms["price"] = price
         if order_type in ("market", "market_to_limit", "stop"):

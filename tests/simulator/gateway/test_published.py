@@ -378,3 +378,27 @@ def test_an_instrument_that_is_not_listed_trades_off_the_feed():
     trader.order(size=7, price=1)
     trader.order("SELL", 7, 1)
     assert (len(trader.exchange.fills), trader.channel.last_seq) == (2, before)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"ordType": "STOP_LOSS", "price": None}, {"ordType": "STOP_LIMIT"}]
+)
+def test_a_triggered_stop_is_a_limit_order_and_keeps_its_place_as_one(terms):
+    trader = Trader()
+    trader.order(size=300, stopPx=28_0000, **{"price": 28_1000} | terms)
+    trader.order(price=28_0000)
+    triggered = trader.order("SELL", price=28_0000)[-1:]
+    assert show(triggered, "ordType", "price", "stopPx") == [("New", "LIMIT", 28_1000, None)]
+    trader.modify(1, 200, 28_1000)
+    assert trader.rows() == [(200, public(triggered))]
+    trader.modify(4, 200, 29_0000, ordType="STOP_LIMIT", stopPx=29_0000)
+    assert (trader.rows(), len(trader.exchange.working())) == ([], 1)
+    trader.check_the_feeds()
+
+
+def test_what_rests_of_a_market_order_is_reported_as_a_limit_order():
+    trader = Trader()
+    trader.order("SELL")
+    trader.order(size=300, price=None, ordType="MARKET")
+    trader.exchange.cancel(trader.exchange.order(2))
+    assert show(trader.read(), "ordType", "price") == [("Cancel", "LIMIT", 10_1000)]

@@ -115,11 +115,25 @@ def test_a_feed_names_the_instrument(floor, tmp_path, config):
         session = floor.trade(feed=feed)
         with pytest.raises(Refused, match="is PETR4, and not VALE3"):
             session.buy("VALE3", 100, "38", security_id=PETR4["security_id"])
+        with pytest.raises(Refused, match="is PETR4, and not VALE3"):
+            session.buy("VALE3", 100, "38", **PETR4)
         with pytest.raises(Refused, match="NOPE3"):
             session.buy("NOPE3", 100, "38")
         assert session.buy("PETR4", 100, "38").wait().state == "working"
     ((*_, values, _, _),) = floor.received
     assert (values["securityID"], values["businessHeader.marketSegmentID"]) == (*PETR4.values(),)
+
+
+def test_the_feed_and_no_earlier_label_says_what_a_symbol_is(floor, tmp_path):
+    with floor.trade() as earlier:
+        earlier.buy("PETR4", 100, "38", security_id=7, segment=80).wait()
+    channels = default_config(free_ports=True).select("051")
+    with Exchange(tmp_path, channels) as exchange, fh.connect(exchange.file) as feed:
+        exchange.trade_until(lambda: feed.wait(0))
+        session = floor.trade(feed=feed)
+        for symbol in ("PETR4", "petr4"):
+            order = session.buy(symbol, 100, "38").wait()
+            assert (order.symbol, order.security_id) == ("PETR4", PETR4["security_id"])
 
 
 @pytest.mark.usefixtures("segments_in_the_tests_folder")

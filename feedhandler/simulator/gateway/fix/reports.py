@@ -12,7 +12,7 @@ from feedhandler.simulator.gateway.fix.tags import Party, Tag, Type
 from feedhandler.simulator.gateway.fix.terms import write
 from feedhandler.simulator.gateway.ledger import Ledger
 from feedhandler.simulator.gateway.matching import FOR_AUCTION, STOPS
-from feedhandler.simulator.gateway.wire import OrdStatus, OrdType, Restated, codes
+from feedhandler.simulator.gateway.wire import OrdStatus, Restated, codes
 from feedhandler.simulator.market.listings import EXCHANGE, EXCHANGE_ID_SOURCE
 
 _To = codes("CxlRejResponseTo")
@@ -94,13 +94,9 @@ class Reports:
             values.update(execType=_RESTATED, ordStatus=_working_status(values["cumQty"]))
         if values.get("execRestatementReason") == Restated.GT_RESTATEMENT:
             values["execRestatementReason"] = None  # FIX has no such value
-        if values.get("ordType") not in STOPS:
+        if values.get("ordType") not in STOPS and not values.get("workingIndicator"):
             is_waiting = values.get("timeInForce") in FOR_AUCTION and not values["cumQty"]
             values["workingIndicator"] = 0 if is_waiting else None
-        elif values.get("workingIndicator"):
-            values["ordType"] = OrdType.LIMIT
-            if values["price"] is None:
-                values["price"] = values["protectionPrice"]
         body = self._subject(values, firm)
         if "settlType" in values:
             values["clOrdID"] = values["quoteReqID"]
