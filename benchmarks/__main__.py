@@ -72,6 +72,7 @@ def main(
                 applying.order_events(day, rounds)
             case "research":
                 research.compare(day, rounds)
+                research.tape(day, simulated_day(templates, cache, messages // 10), rounds)
             case "live":
                 live.run(day, rounds)
             case "burst":

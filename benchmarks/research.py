@@ -1,6 +1,7 @@
 """What a table costs beside the books alone, and a jump beside a full replay."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
@@ -14,6 +15,7 @@ from feedhandler.sources.capture import Capture
 
 _BOOKS = "capture to books"
 _JUMPS = 50
+_TAPE = ("brokers", "broker_positions", "volume_at_price", "bars")
 
 
 def milliseconds(work: Callable[[], object]) -> float:
@@ -48,6 +50,31 @@ def jumps(day: Day, first: bool) -> float:
         step = (market.end - market.start) / _JUMPS
         times = [market.start + step * (turn * 31 % _JUMPS) for turn in range(_JUMPS)]
         return milliseconds(lambda: [market.book(busiest, at) for at in times]) / _JUMPS
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def tape(day: Day, tenth: Day, rounds: int) -> None:
+    """Memory is what making the table takes at its peak, beyond the day's own events."""
+    print("\nTape reading: a tenth of the day, then all of it")
+    with opened(tenth) as short, opened(day) as whole:
+        print(f"  {'trades':<18}{len(short.trades()):>12,}{len(whole.trades()):>12,}")
+        for name in _TAPE:
+            line = f"  {name:<18}"
+            for market in (short, whole):
+                table = getattr(market, name)()
+                cost = min(milliseconds(table.to_numpy) for _ in range(rounds))
+                line += (
+                    f"{len(table):>12,} rows{cost:8,.1f} ms{peak_megabytes(table.to_numpy):7.1f} MB"
+                )
+            print(line, flush=True)
 
 
 def compare(day: Day, rounds: int) -> None:

@@ -98,6 +98,8 @@ class Flag(IntFlag):
     REPLAYED = 1
     REMOVED = 2
     STALE = 4
+    INFERRED = 8
+    NO_AGGRESSOR = 16
     SNAPSHOT = 32
     LAST = 128
 

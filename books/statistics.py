@@ -9,7 +9,7 @@ from typing import Final, Self, TypeAlias
 
 import numpy as np
 
-from books.events import Condition, Side
+from books.events import Condition, Flag, Side
 from books.units import to_datetime, to_decimal, to_price
 
 ELECTRONIC: Final = "E"
@@ -64,7 +64,9 @@ class Trade:
     ``session`` is 6 after hours (tag 336), and ``inserted`` is when the trade was first made.
     ``details`` holds its other fields by tag, such as the day's volume so far (1020), or a forward
     trade's interest rate (37014) and days to delivery (287).
-    ``aggressor`` is the side of the order that took liquidity, which only Binary UMDF tells.
+    ``aggressor`` is the side of the order that took liquidity. It is ``Side.NONE`` if there was
+    no such order, as in an auction or a cross, and None if that is not known. With
+    ``aggressor_inferred`` it was read from the book, since the feed did not state it.
     """
 
     price: Decimal | None
@@ -78,12 +80,14 @@ class Trade:
     inserted: datetime | None = field(default=None, compare=False)
     details: Details = field(default_factory=dict, compare=False)
     aggressor: Side | None = field(default=None, compare=False)
+    aggressor_inferred: bool = field(default=False, compare=False)
 
     @classmethod
     def _from_event(cls, event: np.void, details: Iterable[RawDetail] = ()) -> Self:
         rows = list(details)
         numbers = {tag: value for tag, value, exponent in rows if exponent == 0}
         inserted = numbers.get(_INSERT_TIME_TAG)
+        flags = int(event["flags"])
         return cls(
             price=to_price(int(event["price"])),
             size=int(event["size"]),
@@ -95,7 +99,8 @@ class Trade:
             session=numbers.get(SESSION_TAG),
             inserted=to_datetime(inserted) if inserted else None,
             details=read_details(row for row in rows if row[0] != _INSERT_TIME_TAG),
-            aggressor=_AGGRESSORS.get(event["side"]),
+            aggressor=Side.NONE if flags & Flag.NO_AGGRESSOR else _AGGRESSORS.get(event["side"]),
+            aggressor_inferred=bool(flags & Flag.INFERRED),
         )
 
 

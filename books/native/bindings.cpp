@@ -33,7 +33,7 @@ nb::list statistics(const Instrument& instrument) {
   nb::list result;
   EventLog log;
   for (const Statistic& statistic : instrument.statistics.all()) {
-    log.add(Action::kStatistic, statistic.entry).detail = statistic.variant;
+    log.add_with_aggressor(Action::kStatistic, statistic.entry).detail = statistic.variant;
     std::vector<Detail> details;
     statistic.for_each_detail([&](const Detail& detail) { details.push_back(detail); });
     result.append(nb::make_tuple(bytes_of(log.events()), details_of(details)));

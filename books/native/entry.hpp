@@ -125,6 +125,7 @@ struct Entry {
   char stream = kElectronic;
   int8_t exponent = kPriceExponent;  // differs only for a statistic that doesn't fit
   char aggressor = kNoSide;
+  uint8_t aggressor_flags = 0;  // kFlagInferred and kFlagNoAggressor
   bool ends_event = false;
   // The binary feed says outright what FAST leaves to be inferred: which trade is the last, that
   // an auction's statistics have ended, and that an instrument follows its group.

@@ -38,6 +38,8 @@ enum Flag : uint8_t {
   kFlagReplayed = 1,
   kFlagRemoved = 2,
   kFlagStale = 4,
+  kFlagInferred = 8,
+  kFlagNoAggressor = 16,
   kFlagSnapshot = 32,
   kFlagLast = 128,
 };
@@ -124,6 +126,13 @@ class EventLog {
     event.kind = static_cast<char>(entry.type);
     event.exponent = entry.exponent;
     return has_age(action) && inserted != 0 ? set_age(event, inserted) : event;
+  }
+
+  // For an entry that may be a trade. `add` leaves this to the few events that need it.
+  Event& add_with_aggressor(Action action, const Entry& entry) {
+    Event& event = add(action, entry);
+    event.flags |= entry.aggressor_flags;
+    return event;
   }
 
   // Gives the last event these fields. They go before it, so that it still ends its message.

@@ -22,18 +22,21 @@ class Follower {
   }
 
   static Entry entry_of(const Event& event) {
-    return {.security_id = event.security_id,
-            .price = event.price,
-            .size = event.size,
-            .id = event.order_id,
-            .time = event.ts_event,
-            .position = event.position,
-            .buyer = event.buyer,
-            .seller = event.seller,
-            .conditions = event.conditions,
-            .type = EntryType{event.kind},
-            .stream = event.stream,
-            .exponent = event.exponent};
+    return {
+        .security_id = event.security_id,
+        .price = event.price,
+        .size = event.size,
+        .id = event.order_id,
+        .time = event.ts_event,
+        .position = event.position,
+        .buyer = event.buyer,
+        .seller = event.seller,
+        .conditions = event.conditions,
+        .type = EntryType{event.kind},
+        .stream = event.stream,
+        .exponent = event.exponent,
+        .aggressor = EntryType{event.kind} == EntryType::kTrade ? event.side : kNoSide,
+        .aggressor_flags = static_cast<uint8_t>(event.flags & (kFlagInferred | kFlagNoAggressor))};
   }
 
  private:
@@ -83,7 +86,6 @@ class Follower {
     } else if (event.detail != 0) {
       entry.inserted = event.ts_event - (event.detail - 1) * kMillisecond;
     }
-    if (entry.type == EntryType::kTrade) entry.aggressor = event.side;
     return entry;
   }
 

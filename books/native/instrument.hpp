@@ -116,6 +116,7 @@ struct Instrument {
     if (entry.type == EntryType::kTrade && entry.update == Update::kNew &&
         entry.stream == kElectronic && !(entry.conditions & kApart)) {
       entry.aggressor = execution.aggressor;
+      entry.aggressor_flags = execution.aggressor == kNoSide ? kFlagNoAggressor : 0;
       execution.left -= std::max<int64_t>(entry.size, 0);
     }
     if (entry.ends_event || entry.type == EntryType::kVwap) execution = {};

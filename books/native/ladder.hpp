@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include "books/native/event.hpp"
 #include "books/native/flat_map.hpp"
@@ -21,6 +22,11 @@ class Ladder {
 
   size_t size() const { return ranks_.size(); }
   bool has(int64_t price) const { return totals_.find(key(rank(price))) != nullptr; }
+
+  std::optional<int64_t> size_at(int64_t price) const {
+    const Total* total = totals_.find(key(rank(price)));
+    return total == nullptr ? std::nullopt : std::optional(total->size);
+  }
 
   [[gnu::always_inline]] void prefetch(int64_t price) const { totals_.prefetch(key(rank(price))); }
 

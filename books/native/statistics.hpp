@@ -135,7 +135,7 @@ class Statistics {
   }
 
   static void report(const Statistic& statistic, EventLog& log) {
-    log.add(Action::kStatistic, statistic.entry).detail = statistic.variant;
+    log.add_with_aggressor(Action::kStatistic, statistic.entry).detail = statistic.variant;
     statistic.for_each_detail([&](const Detail& detail) {
       Event& event = log.add(Action::kDetail, statistic.entry);
       event.detail = detail.tag;
@@ -193,7 +193,7 @@ class Statistics {
       return withdraw_last(entry, log);
     }
     if (entry.conditions & kExchangeLast) return report(store(entry, 0, details), log);
-    log.add(Action::kTrade, entry);
+    log.add_with_aggressor(Action::kTrade, entry);
     log.add_fields(details);
     if (entry.conditions & (kLegTrade | kOutOfSequence)) return;
     const Statistic* last = find(EntryType::kTrade, entry.stream, 0);

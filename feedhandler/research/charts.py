@@ -9,6 +9,7 @@ from books.ladder import title, warning
 from feedhandler.support.errors import UsageError
 from feedhandler.support.extras import require
 from feedhandler.support.text import printable
+from feedhandler.support.times import SAO_PAULO
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,14 @@ def new_axes(width: float, height: float) -> "Axes":
     figure = require("matplotlib.pyplot").figure(figsize=(width, height), layout="constrained")
     axes: Axes = figure.add_subplot()
     return axes
+
+
+def set_time_axis(ax: "Axes") -> None:
+    dates = require("matplotlib.dates")
+    locator = dates.AutoDateLocator(tz=SAO_PAULO)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, SAO_PAULO, show_offset=False))
+    ax.set_xlabel("São Paulo time")
 
 
 def set_title(ax: "Axes", text: str) -> None:

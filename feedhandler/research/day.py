@@ -23,6 +23,10 @@ from feedhandler.research.quality import Quality
 from feedhandler.research.statistics import statistics
 from feedhandler.research.store import Selection, Store, Symbols
 from feedhandler.research.table import Table
+from feedhandler.research.tape import pictures
+from feedhandler.research.tape import tables as tape
+from feedhandler.research.tape.names import Brokers, Names, firms_of, read_names
+from feedhandler.research.tape.pictures import Charted
 from feedhandler.research.timeline import Timeline
 from feedhandler.sources.capture import PathLike
 from feedhandler.support.errors import UsageError
@@ -109,13 +113,63 @@ class Day:
         start: When = None,
         end: When = None,
         channel: ChannelId = None,
-    ) -> Table:
+    ) -> Charted:
         """Open, high, low, close and volume by exchange time, as are ``start`` and ``end``.
 
         Busted trades, legs of strategies and trades off the electronic stream are left out.
+        Volume is split by aggressor, and ``plot()`` draws candles.
         """
         selection = self._select(symbols, start, end, channel)
-        return Table(partial(bars, selection, parse_interval(every)))
+        interval = parse_interval(every)
+        return Charted(partial(bars, selection, interval), partial(pictures.candles, interval))
+
+    def brokers(
+        self,
+        symbols: Symbols = None,
+        *,
+        names: Names = None,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Charted:
+        """What each broker bought and sold, of the trades that ``bars`` counts; net buyers first.
+
+        ``names`` gives names to firm codes: a mapping, or a CSV or .xlsx file.
+        """
+        selection = self._select(symbols, start, end, channel)
+        return Charted(partial(tape.brokers, selection, read_names(names)), pictures.ranking)
+
+    def broker_positions(
+        self,
+        symbols: Symbols = None,
+        brokers: Brokers = None,
+        *,
+        every: str | float | timedelta = "1min",
+        names: Names = None,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Charted:
+        """Each broker's net position since ``start``, after every interval in which it traded.
+
+        ``brokers`` is a firm code, a name in ``names``, or several of these; None means all.
+        """
+        selection = self._select(symbols, start, end, channel)
+        known, interval = read_names(names), parse_interval(every)
+        read = partial(tape.broker_positions, selection, firms_of(brokers, known), interval, known)
+        return Charted(read, partial(pictures.positions, interval))
+
+    def volume_at_price(
+        self,
+        symbols: Symbols = None,
+        *,
+        start: When = None,
+        end: When = None,
+        channel: ChannelId = None,
+    ) -> Charted:
+        """The volume at each price and its split by aggressor, of the trades in ``bars``."""
+        selection = self._select(symbols, start, end, channel)
+        return Charted(partial(tape.volume_at_price, selection), pictures.profile)
 
     def statistics(
         self,

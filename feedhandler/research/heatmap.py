@@ -9,7 +9,7 @@ import numpy as np
 from books.instrument import Instrument
 from books.statistics import ELECTRONIC
 from books.units import NO_PRICE, PRICE_SCALE, to_datetime
-from feedhandler.research.charts import new_axes, set_title
+from feedhandler.research.charts import new_axes, set_time_axis, set_title
 from feedhandler.research.columns import Array
 from feedhandler.research.table import Table
 from feedhandler.support.errors import UsageError
@@ -223,11 +223,8 @@ def _draw_stale(ax: "Axes", times: Array, stale: Array) -> None:
 
 
 def _label(ax: "Axes", title: str) -> None:
-    dates = require("matplotlib.dates")
-    locator = dates.AutoDateLocator(tz=SAO_PAULO)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, SAO_PAULO, show_offset=False))
+    set_time_axis(ax)
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
-    ax.set(xlabel="São Paulo time", ylabel="Price")
+    ax.set_ylabel("Price")
     set_title(ax, title)
     ax.legend(loc="upper left", ncols=4, facecolor=_SHADES[0], labelcolor="white", framealpha=0.85)

@@ -120,8 +120,15 @@ def trades(selection: Selection) -> Iterator[Columns]:
             "cert_indicator": tagged.whole(Tag.BTB_CERT_INDICATOR),
             "expire_date": tagged.date(Tag.EXPIRE_DATE),
             "grace_date": tagged.date(Tag.BTB_GRACE_DATE),
-            "aggressor": letters(events["side"], _SIDES),
+            "aggressor": _aggressors(events),
+            "aggressor_inferred": flag(events, Flag.INFERRED),
         }
+
+
+def _aggressors(trades: Events) -> Labels:
+    told = trades["side"] == Side.BID, trades["side"] == Side.OFFER
+    had_none = flag(trades, Flag.NO_AGGRESSOR).values
+    return Labels(np.select([*told, had_none], range(3), -1), ["buyer", "seller", "none"])
 
 
 def states(selection: Selection) -> Iterator[Columns]:

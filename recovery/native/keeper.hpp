@@ -3,6 +3,7 @@
 // publishes the verdict.
 #pragma once
 
+#include "books/native/aggressor.hpp"
 #include "recovery/native/rebuild.hpp"
 #include "recovery/native/told_trades.hpp"
 #include "recovery/native/unapplied.hpp"
@@ -89,19 +90,21 @@ class Keeper {
     log_.add(Action::kClear, tracked.instrument.security_id, time).detail = depths.usual();
   }
 
-  [[gnu::always_inline]] void apply(const Entry& entry, books::Details details) {
+  // The entry is one of the message's own.
+  [[gnu::always_inline]] void apply(const Entry& entry, books::Details details,
+                                    const books::Message& message) {
     ++counters.entries;
     Tracked* tracked = roster.find(entry.security_id);
     const bool plain = tracked != nullptr && tracked->active && tracked->plain &&
                        entry.rpt_seq == tracked->rpt_seq + 1 && !is_resent(entry);
     if (!plain) [[unlikely]]
-      return apply_with_care(entry, details);
+      return apply_with_care(entry, details, message);
     tracked->rpt_seq = entry.rpt_seq;
     tracked->any_rpt_seq = false;
     tracked->changed_at = applied;
     if (entry.in_book()) return change_book(*tracked, entry, details);
     told_.add(entry, time);
-    counters.unknown_entries += !tracked->instrument.apply(entry, details, log_);
+    change_other(*tracked, entry, details, message);
   }
 
   [[gnu::always_inline]] void prefetch(const Entry& entry) const {
@@ -383,6 +386,21 @@ class Keeper {
     pass_on(entry, tracked.instrument.book.depth(), log_);
   }
 
+  [[gnu::always_inline]] void change_other(Tracked& tracked, const Entry& entry,
+                                           books::Details details, const books::Message& message) {
+    if (entry.type == EntryType::kTrade) return take_trade(tracked, entry, details, message);
+    counters.unknown_entries += !tracked.instrument.apply(entry, details, log_);
+  }
+
+  // A book can be proved whole after a gap, but a state is known again only from a snapshot.
+  [[gnu::noinline]] void take_trade(Tracked& tracked, const Entry& entry, books::Details details,
+                                    const books::Message& message) {
+    books::Instrument& instrument = tracked.instrument;
+    const books::Aggressors::Known known{instrument.stale == Staleness::kNone,
+                                         !tracked.wants_snapshot};
+    instrument.apply(aggressors_.mark(entry, message, instrument, known), details, log_);
+  }
+
   void begin_book(Tracked& tracked, int64_t when) {
     books::Instrument& instrument = tracked.instrument;
     const std::optional<uint32_t> depth = depths.of(tracked.depth);
@@ -425,7 +443,8 @@ class Keeper {
     review(tracked);
   }
 
-  [[gnu::noinline]] void apply_with_care(const Entry& entry, books::Details details) {
+  [[gnu::noinline]] void apply_with_care(const Entry& entry, books::Details details,
+                                         const books::Message& message) {
     const bool is_new = roster.find(entry.security_id) == nullptr;
     Tracked* tracked = entry.security_id == 0 ? nullptr : obtain(entry.security_id);
     if (tracked != nullptr) hear_of(*tracked, time);
@@ -462,8 +481,7 @@ class Keeper {
       judge(*tracked);
       if (!entry.in_book()) {
         const books::ScopedFlag flag(log_, stale_flag(*tracked));
-        counters.unknown_entries +=
-            told_.is_new(entry, time) && !tracked->instrument.apply(entry, details, log_);
+        if (told_.is_new(entry, time)) change_other(*tracked, entry, details, message);
       } else if (is_whole(*tracked)) {
         change_book(*tracked, entry, details);
       } else {
@@ -509,6 +527,7 @@ class Keeper {
 
   books::EventLog& log_;
   ToldTrades told_;
+  books::Aggressors aggressors_;
   size_t wanting_ = 0;
   uint64_t wants_begun_ = 0;
   size_t stale_count_ = 0;

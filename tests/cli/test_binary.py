@@ -219,7 +219,7 @@ def test_trades_keep_their_nanoseconds_and_their_aggressor(days, channels, tmp_p
     for _, ip, _, payload in datagrams_of(capture):
         for layout, values in map(UMDF.decode, messages_of(payload) if ip[-1] == "1" else ()):
             if layout.name == "ExecutionSummary":
-                side[values["securityID"]] = [None, "bid", "offer"][values["aggressorSide"]]
+                side[values["securityID"]] = ["none", "buyer", "seller"][values["aggressorSide"]]
             elif layout.name == "Trade":
                 key = values["securityID"], values["tradeID"]
                 price = Decimal(values["mDEntryPx"]).scaleb(-4)
@@ -234,10 +234,10 @@ def test_trades_keep_their_nanoseconds_and_their_aggressor(days, channels, tmp_p
         for time, row in zip(times, rows, strict=True)
     }
     assert got == sent
-    assert {"bid", "offer"} <= {aggressor for *_, aggressor in got.values()}
+    assert {"buyer", "seller"} <= {aggressor for *_, aggressor in got.values()}
     with fh.open(capture, channels) as opened:
         lasts = [opened.book(each[0]).last_trade for each in sent]
-    named = {None: None, "bid": fh.Side.BID, "offer": fh.Side.OFFER}
+    named = {None: None, "buyer": fh.Side.BID, "seller": fh.Side.OFFER}
     for (security_id, _), last in zip(sent, lasts, strict=True):
         assert last.aggressor is named[sent[security_id, last.trade_id][2]]
 
@@ -261,5 +261,5 @@ def test_a_backtests_trades_take_the_side_that_the_feed_names(days, channels):
         symbol = day.trades().to_pandas()["symbol"].mode()[0]
         trades, rows = day.trades(symbol).to_pandas(), day.to_hftbacktest(symbol)
     prints = rows["ev"][rows["ev"] & 0xFF == Code.TRADE]
-    sides = {Code.BUY: "bid", Code.SELL: "offer"}
+    sides = {Code.BUY: "buyer", Code.SELL: "seller"}
     assert [sides[ev & (Code.BUY | Code.SELL)] for ev in prints] == list(trades["aggressor"])

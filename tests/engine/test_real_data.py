@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from click.testing import CliRunner
 
-from books.events import Action, Side
+from books.events import Action, Flag, Side
 from books.statistics import StatisticKind
 from feedhandler.cli import main
 from feedhandler.config import Stream
@@ -73,25 +73,32 @@ def read_log(shared_data, current):
     return lambda name, template_id: list(read(name, template_id))
 
 
-def test_the_2014_log_deletes_the_order_that_it_names_every_time(current, read_log):
-    messages = read_log("incremental.log", 158)
+def on_placeholders(templates, messages):
+    """A story whose books hold, far from the market, the orders that the log began too late for."""
     first_rpt_seq = {}
     for message in messages:
         for entry in message[Tag.NO_MD_ENTRIES]:
             first_rpt_seq.setdefault(int(entry[Tag.SECURITY_ID]), int(entry[Tag.RPT_SEQ]))
 
-    story = Story(templates=current, streams=(Stream.INCREMENTAL, Stream.SNAPSHOT))
+    story = Story(templates=templates, streams=(Stream.INCREMENTAL, Stream.SNAPSHOT))
     story.sequence = int(messages[0][Tag.MSG_SEQ_NUM]) - 2
     story.send({Tag.MSG_TYPE: "0", Tag.SENDING_TIME: messages[0][Tag.SENDING_TIME]})
     placeholders = [
-        order("1", 1, position, md_entry_position_no=position)
-        for order in (bid, offer)
+        order(price, 1, position, md_entry_position_no=position)
+        for order, price in ((bid, "0.001"), (offer, "1000000"))
         for position in range(1, PLACEHOLDERS + 1)
     ]
     for security_id, rpt_seq in first_rpt_seq.items():
         story.snapshot(*placeholders, of=security_id, total=len(first_rpt_seq), rpt_seq=rpt_seq - 1)
     story.wait(1)
     story.events()
+    return story
+
+
+def test_the_2014_log_deletes_the_order_that_it_names_every_time(current, read_log):
+    messages = read_log("incremental.log", 158)
+    story = on_placeholders(current, messages)
+    instruments = len(story.engine.books())
 
     removed = Counter()
     is_placeholder = defaultdict(lambda: [True] * PLACEHOLDERS)
@@ -111,10 +118,56 @@ def test_the_2014_log_deletes_the_order_that_it_names_every_time(current, read_l
         removed["named order"] += len(named.items() & cancelled)
     assert len(messages) == 5428
     assert removed == {"placeholder": 300, "named order": 2192}
-    assert [book.stale for book in story.engine.books()] == [False] * len(first_rpt_seq)
+    assert [book.stale for book in story.engine.books()] == [False] * instruments
     for (security_id, entry_type), side in is_placeholder.items():
         orders = story.book(int(security_id)).orders(SIDES[entry_type])
         assert [order.order_id <= PLACEHOLDERS for order in orders] == side
+
+
+def test_the_2014_logs_aggressors_agree_with_the_book_changes_that_follow(current, read_log):
+    messages = read_log("incremental.log", 158)
+    story = on_placeholders(current, messages)
+    seen = Counter()
+    is_placeholder = defaultdict(lambda: [True] * PLACEHOLDERS)
+    for message in messages:
+        entries, trades = message[Tag.NO_MD_ENTRIES], []
+        for place, entry in enumerate(entries):
+            security_id, kind = entry[Tag.SECURITY_ID], entry[Tag.MD_ENTRY_TYPE]
+            if kind == EntryType.TRADE:
+                hit = side_hit(entry, entries[place:])
+                reached = is_placeholder[security_id, hit][: len(trades) + 1]
+                trades.append((hit, any(reached)))
+            elif kind in SIDES and deletes_a_placeholder(entry, is_placeholder[security_id, kind]):
+                del entry[Tag.ORDER_ID]
+        story.send(message | {Tag.MSG_SEQ_NUM: int(message[Tag.MSG_SEQ_NUM])}, on=A)
+        for event, (hit, unseen) in zip(story.events(Action.TRADE), trades, strict=True):
+            if event["flags"] & Flag.NO_AGGRESSOR:
+                seen["none", "book changed" if hit else "book unchanged"] += 1
+            elif event["side"] == Side.NONE:
+                seen["unknown", "older than the log" if unseen else "in the book"] += 1
+            else:
+                seen[
+                    "inferred", "agrees" if hit and SIDES[hit] != event["side"] else "differs"
+                ] += 1
+    assert seen == {
+        ("inferred", "agrees"): 839,
+        ("none", "book unchanged"): 5,
+        ("unknown", "older than the log"): 21,
+    }
+
+
+def side_hit(trade, later):
+    """The side whose first order the message goes on to take from."""
+    for entry in later:
+        kind = entry[Tag.MD_ENTRY_TYPE]
+        if kind in SIDES and entry[Tag.SECURITY_ID] == trade[Tag.SECURITY_ID]:
+            action, position = (
+                int(entry[Tag.MD_UPDATE_ACTION]),
+                int(entry[Tag.MD_ENTRY_POSITION_NO]),
+            )
+            if action == DELETE_FROM or (action != NEW and position == 1):
+                return kind
+    return None
 
 
 def deletes_a_placeholder(entry, side):

@@ -32,7 +32,7 @@ def test_no_seed_breaks_the_promise(encoding):
             seen["unseen"] += bool(outcome.unseen)
             seen["aggressors"] += day.referee.aggressors
     assert seen["unseen"] <= seeds // 100
-    assert (seen["aggressors"] > seeds) == (encoding is Encoding.SBE)
+    assert seen["aggressors"] > seeds
     # The schedules must keep reaching every kind of recovery, with valid books to check.
     assert all(seen[name] > 30 for name in COUNTERS), seen
     assert seen["checks"] > 30 * seeds

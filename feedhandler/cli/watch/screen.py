@@ -11,6 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from books.book import Book
+from books.events import Side
+from books.statistics import Trade
 from feedhandler.cli.terminal import (
     STALE_STYLE,
     books_table,
@@ -31,10 +33,16 @@ _LEVELS = 10
 _HEADING = 2  # lines above a table's rows
 _LADDER_WIDTH = 38
 _FULL_LADDER_WIDTH = 50
-_TAPE_WIDTH = 64
+_TAPE_WIDTH = 75
 _LEAST_TAPE = _HEADING + 4
 _GUTTER = 3
 _WIDE = 100
+_AGGRESSORS = {
+    Side.BID: ("buyer", "green"),
+    Side.OFFER: ("seller", "red"),
+    Side.NONE: ("none", ""),
+    None: ("unknown", "dim"),
+}
 
 
 class Screen:
@@ -153,7 +161,7 @@ def _beside(blocks: Sequence[_Lines], width: int) -> _Lines:
 def _tape_table(rows: Sequence[TapeRow], has_gaps: bool) -> Table:
     table = new_table(
         ["SOME MISSED" if has_gaps else "Trades", "Channel", "Symbol"],
-        ["Price", "Size", "Buyer", "Seller"],
+        ["Price", "Size", "Buyer", "Seller", "Aggressor"],
     )
     for row in rows:
         trade = row.trade
@@ -166,5 +174,12 @@ def _tape_table(rows: Sequence[TapeRow], has_gaps: bool) -> Table:
             f"{trade.size:,}",
             str(trade.buyer or "-"),
             str(trade.seller or "-"),
+            Text() if row.bust else _aggressor(trade),
         )
     return table
+
+
+def _aggressor(trade: Trade) -> Text:
+    """A tilde marks one that was inferred."""
+    word, style = _AGGRESSORS[trade.aggressor]
+    return Text(f"~{word}" if trade.aggressor_inferred else word, style)

@@ -199,7 +199,7 @@ class Applier {
       if (entry.type == books::EntryType::kEmptyBook && entry.security_id == 0) [[unlikely]] {
         reset_channel(entry);
       } else {
-        keeper.apply(entry, message.details_of(entry));
+        keeper.apply(entry, message.details_of(entry), message);
       }
     }
   }
@@ -246,7 +246,7 @@ class Applier {
                              [&] { listings_.from_increment(message); });
       case books::MessageType::kStatus: {
         const books::Entry& status = message.entries.front();
-        if (status.security_id != 0) return keeper.apply(status, message.details);
+        if (status.security_id != 0) return keeper.apply(status, message.details, message);
         return keeper.apply_to_group(message.group, status, message.details);
       }
       case books::MessageType::kNews:

@@ -147,7 +147,9 @@ def test_the_tape_ends_with_the_last_trade_and_its_firms(desk):
 
     heading = next(number for number, line in enumerate(lines) if "Seller" in line)
     wanted = [f"{trade.size:,}", str(trade.buyer), str(trade.seller)]
-    assert lines[heading + 2].split()[-3:] == wanted
+    assert lines[heading + 2].split()[-4:-1] == wanted
+    assert lines[heading].split()[-1] == "Aggressor"
+    assert {"~buyer", "~seller"} & {line.split()[-1] for line in lines[heading + 2 :] if line}
 
 
 def test_the_live_view_gives_the_terminal_back_on_ctrl_c(desk):

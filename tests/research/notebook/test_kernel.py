@@ -60,7 +60,7 @@ def test_the_example_runs_from_sample_day_to_heat_map():
     shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
     ladders = [each["text/html"] for each in shown if "<Book" in each.get("text/plain", "")]
     assert ["STALE" in ladder for ladder in ladders] == [False, True]
-    assert sum("image/png" in each for each in shown) == 2
+    assert sum("image/png" in each for each in shown) == 6
 
 
 def test_a_ladder_moves_and_running_its_cell_again_leaks_nothing(kernel, tmp_path):

@@ -1,0 +1,78 @@
+"""When trades may be missing from a sum."""
+
+import numpy as np
+
+from books.events import Action, Flag, StaleReason
+from feedhandler.engine.engine import NEVER
+from feedhandler.research.columns import Array
+from feedhandler.research.quality import stale_spans
+from feedhandler.research.store import Selection, Store
+
+_BOOK_ACTIONS = [
+    ord(action.value) for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.LEVEL)
+]
+
+
+def may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
+    """Which bars overlap a span in which their instrument was stale, as it is past the end."""
+    spans = stale_spans(selection)
+    # Ranks in place of times, so that an instrument and a time fit in one sortable number.
+    times = [
+        _last_heard(selection.store, spans),
+        spans["end"],
+        rows["start"],
+        rows["start"] + interval,
+    ]
+    known = np.unique(np.concatenate(times))
+    span_start, span_end, bar_start, bar_end = (
+        places * len(known) + np.searchsorted(known, each)
+        for places, each in zip([spans["place"]] * 2 + [rows["place"]] * 2, times, strict=True)
+    )
+    begun = np.searchsorted(np.sort(span_start), bar_end, "left")
+    over = np.searchsorted(np.sort(span_end), bar_start, "left")
+    ends = [selection.store.trusted_until(one.channel) for one in selection.listed]
+    unheard = rows["start"] + interval > np.array(ends, np.int64)[rows["place"]]
+    return np.asarray((begun > over) | unheard)
+
+
+def doubted_from(selection: Selection) -> Array:
+    """For each instrument, the exchange time from which its sums may lack trades, or NEVER.
+
+    Trades are passed on while a book waits for its first snapshot, so that wait alone loses none.
+    """
+    store, spans = selection.store, stale_spans(selection)
+    lost = store.find(Action.LOST, Action.RESET)
+    harmless = spans["reason"] == StaleReason.STARTING
+    for number in np.unique(lost["channel"]):
+        times = np.sort(lost["ts_recv"][lost["channel"] == number])
+        within = np.searchsorted(times, spans["start"]) < np.searchsorted(
+            times, spans["end"], "right"
+        )
+        harmless &= ~(within & (spans["channel"] == number))
+    spans = spans[~harmless & (spans["end"] >= selection.start)]
+    since = np.full(len(selection.listed), NEVER, np.int64)
+    np.minimum.at(since, spans["place"], _last_heard(store, spans))
+    return np.where(since < selection.end, since, NEVER)
+
+
+def _last_heard(store: Store, spans: Array) -> Array:
+    """The exchange time of the last valid book event on each span's channel before it began.
+
+    A book goes stale only once a gap is given up, so what was lost is older than its span.
+    """
+    heard = spans["start"].copy()
+    for number in np.unique(spans["channel"]):
+        rows = np.flatnonzero(spans["channel"] == number)
+        starts, inverse = np.unique(heard[rows], return_inverse=True)
+        earliest, latest = starts.copy(), 0
+        for events in store.spool.batches():
+            ours = events["channel"] == number
+            sound = ours & (events["flags"] & (Flag.STALE | Flag.SNAPSHOT).value == 0)
+            sound &= np.isin(events["action"].view(np.uint8), _BOOK_ACTIONS)
+            times = np.r_[latest, np.minimum(events["ts_event"], events["ts_recv"])[sound]]
+            marks = ours & (events["action"] == Action.STALE) & np.isin(events["ts_recv"], starts)
+            places = np.searchsorted(starts, events["ts_recv"][marks])
+            np.minimum.at(earliest, places, times[np.cumsum(sound)[marks]])
+            latest = times[-1]
+        heard[rows] = earliest[inverse]
+    return heard
