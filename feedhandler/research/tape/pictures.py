@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _NEITHER, _INK = "#b0b7bf", "#263238"
 _MOST_BROKERS, _MOST_LINES, _MOST_PRICES, _LONGEST_NAME = 20, 10, 120, 28
+_FEW_PRICES = 12
 _WHOLE = "{x:,.0f}"
 
 
@@ -101,6 +102,8 @@ def profile(rows: Array, ax: "Axes | None") -> "Axes":
     ax.set(
         xlabel="Volume", ylabel="Price" if joined == 1 else f"Price, in bands of {joined * tick:g}"
     )
+    if len(middles) <= _FEW_PRICES:  # or ticks would fall between the prices
+        ax.set_yticks(middles)
     ax.set_xlim(0, 1.03 * max(left.max(), 1))
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     ax.xaxis.set_major_formatter(_WHOLE)
