@@ -1,16 +1,16 @@
 """One instrument's book at one moment."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Final, Protocol
+from typing import Any, Final, Protocol
 
 import numpy as np
 import numpy.typing as npt
 
-from books.events import Side, StaleReason
+from books.events import EVENT, Side, StaleReason
 from books.ladder import ladder_html
 from books.statistics import (
     ELECTRONIC,
@@ -70,6 +70,34 @@ class Contents(Protocol):
     def statistics(self) -> Iterable[tuple[np.void, Iterable[RawDetail]]]: ...
 
     def terms(self) -> Mapping[int, Iterable[RawDetail]]: ...
+
+
+class _Copy:
+    """Contents as built-in values, which need neither the core nor shared memory."""
+
+    def __init__(self, plain: dict[str, Any]) -> None:
+        self._plain = plain
+
+    @staticmethod
+    def plain(contents: Contents) -> dict[str, Any]:
+        return {
+            "levels": [contents.levels(offers).tobytes() for offers in (False, True)],
+            "orders": [contents.orders(offers).tobytes() for offers in (False, True)],
+            "statistics": [(event.tobytes(), list(raw)) for event, raw in contents.statistics()],
+            "terms": {key: list(raw) for key, raw in contents.terms().items()},
+        }
+
+    def levels(self, offers: bool, /) -> npt.NDArray[np.void]:
+        return np.frombuffer(self._plain["levels"][offers], LEVEL)
+
+    def orders(self, offers: bool, /) -> npt.NDArray[np.void]:
+        return np.frombuffer(self._plain["orders"][offers], ORDER)
+
+    def statistics(self) -> Iterable[tuple[np.void, Iterable[RawDetail]]]:
+        return [(np.frombuffer(event, EVENT)[0], raw) for event, raw in self._plain["statistics"]]
+
+    def terms(self) -> Mapping[int, Iterable[RawDetail]]:
+        return dict(self._plain["terms"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,6 +254,13 @@ class Book:
     def theoretical_open(self) -> Decimal | None:
         """The price at which the current auction would end now."""
         return self._price_of(StatisticKind.OPEN, THEORETICAL)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {"_contents": _Copy.plain(self._contents)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _contents=_Copy(state["_contents"]))
 
     def __repr__(self) -> str:
         quotes = [

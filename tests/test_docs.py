@@ -17,7 +17,7 @@ from click.testing import CliRunner
 from nbclient import NotebookClient
 
 import feedhandler as fh
-from feedhandler.cli import main
+from feedhandler.cli import load_command, main
 from feedhandler.simulator import default_config
 from tests.certification.rehearsal import Rehearsal
 from tests.loopback import Exchange, eventually
@@ -160,7 +160,7 @@ def test_python_examples_run_in_order_and_end(page, request, monkeypatch, tmp_pa
 )
 def test_shell_example_has_real_options(words):
     name, *arguments = words
-    main.commands[name].make_context(name, arguments, click.Context(main)).close()
+    load_command(name).make_context(name, arguments, click.Context(main)).close()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

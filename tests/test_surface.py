@@ -46,6 +46,6 @@ def test_import_needs_none_of_those_calls():
         "import fcntl, os, select\n"
         "del os.sched_getaffinity, os.sched_setaffinity, os.posix_fallocate, os.eventfd\n"
         "del fcntl.ioctl, select.epoll\n"
-        "import feedhandler\n"
+        "from feedhandler import *\n"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -19,6 +19,9 @@ from recovery.settings import Settings
 
 PATH = click.Path(path_type=Path, readable=False)
 
+guessed_channels_option = click.option(
+    "--channels", type=PATH, help="The channel file. With none, the channels are guessed."
+)
 templates_option = click.option(
     "--templates", type=PATH, help="B3's template file, unless the channel file names it."
 )

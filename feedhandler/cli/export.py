@@ -1,22 +1,33 @@
 """``feedhandler export``: captures to folders of Parquet or CSV."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, get_args
 
 import click
 
-from feedhandler.cli.common import PATH, channel_option, settings_option, templates_option
+from feedhandler.cli.common import (
+    PATH,
+    channel_option,
+    guessed_channels_option,
+    settings_option,
+    templates_option,
+)
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.misfit import require_traffic
 from feedhandler.research.columns import Prices
+from feedhandler.research.drafting.inputs import inputs_for
+from feedhandler.research.drafting.streams import quietly
 from feedhandler.research.export.export import Export
 from feedhandler.research.export.folder import claim
 from feedhandler.research.export.model import TABLES, Options
 from feedhandler.research.export.runners import runner, warning_once
 from feedhandler.sources.capture import Capture
+from feedhandler.sources.files import expand
+from feedhandler.support.errors import DataError
 from feedhandler.support.extras import require
+from feedhandler.support.paths import matching
 from feedhandler.support.text import printable
 from recovery.settings import Settings
 
@@ -25,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 @click.command(context_settings={"show_default": True})
 @click.argument("captures", metavar="CAPTURE|DIR...", type=PATH, nargs=-1, required=True)
-@click.option("--channels", type=PATH, required=True, help="The channel file.")
+@guessed_channels_option
 @templates_option
 @click.option("--out", type=PATH, metavar="DIR", required=True, help="Gets a folder a table.")
 @channel_option
@@ -45,7 +56,7 @@ logger = logging.getLogger(__name__)
 @settings_option
 def export(
     captures: tuple[Path, ...],
-    channels: Path,
+    channels: Path | None,
     templates: Path | None,
     out: Path,
     channel_ids: tuple[str, ...],
@@ -64,23 +75,39 @@ def export(
     if scheduler and jobs > 1:
         raise click.UsageError("Give --jobs or --scheduler: a cluster has its own workers.")
     require("pyarrow")
-    config, loaded = load_inputs(channels, templates, channel_ids)
+    paths = matching(captures)
+    inputs = inputs_for(paths if channels else _sound(paths), channels, templates, channel_ids)
+    config, loaded = inputs.config, inputs.templates
     template_file = str(Path(loaded.source).resolve()) if loaded else None
-    options = Options(str(channels.absolute()), template_file, settings, form, levels, prices)
+    channel_file = str(Path(config.source).absolute()) if channels else config
+    options = Options(channel_file, template_file, settings, form, levels, prices)
     with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers, warning_once():
         job = Export(folder, workers, options, config.channels, _tell)
-        report = job.run(captures, list(dict.fromkeys(tables or TABLES)))
+        report = job.run(paths, list(dict.fromkeys(tables or TABLES)))
     if not (report.exported or report.problems):
-        with Capture(captures) as capture:
+        with Capture(paths) as capture:
             require_traffic(Engine(config, loaded), capture)
     if not (report.exported or report.skipped or report.problems):
-        logger.warning("The captures hold nothing for the chosen channels of %s.", channels)
+        logger.warning("The captures hold nothing for the chosen channels of %s.", config.source)
     click.echo(
         f"{report.exported} exported, {report.skipped} already done, "
         f"{report.empty} with no data, {len(report.problems)} failed"
     )
     if report.problems:
         raise SystemExit(1)
+
+
+def _sound(paths: list[Path]) -> list[Path]:
+    """The captures to guess the channels from. The export itself tells of the others."""
+    sound = []
+    with quietly():
+        for path in paths:
+            with suppress(DataError):
+                for file in expand([path]):
+                    with suppress(DataError), Capture([file]) as capture:
+                        capture.fill()
+                        sound.append(file)
+    return sound or paths
 
 
 def _tell(line: str) -> None:

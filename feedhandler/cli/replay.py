@@ -9,14 +9,16 @@ from feedhandler.cli.common import (
     PATH,
     channel_option,
     format_option,
+    guessed_channels_option,
     print_state,
     settings_option,
     templates_option,
 )
 from feedhandler.engine.engine import Engine
-from feedhandler.engine.inputs import load_inputs
 from feedhandler.engine.replay import replay_to_books
+from feedhandler.research.drafting.inputs import inputs_for
 from feedhandler.sources.capture import Capture
+from feedhandler.support.paths import matching
 from feedhandler.support.times import parse_time
 from recovery.settings import Settings
 
@@ -25,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("captures", metavar="CAPTURE|DIR...", type=PATH, nargs=-1, required=True)
-@click.option("--channels", type=PATH, required=True, help="The channel file.")
+@guessed_channels_option
 @templates_option
 @channel_option
 @click.option("--until", metavar="TIME", help="Stop here, such as 10:30 (São Paulo time).")
@@ -33,7 +35,7 @@ logger = logging.getLogger(__name__)
 @format_option
 def replay(
     captures: tuple[Path, ...],
-    channels: Path,
+    channels: Path | None,
     templates: Path | None,
     channel_ids: tuple[str, ...],
     until: str | None,
@@ -44,8 +46,10 @@ def replay(
 
     A folder that `run --record` wrote gives the books that the live run had.
     """
-    engine = Engine(*load_inputs(channels, templates, channel_ids), settings)
-    with Capture(captures) as capture:
+    paths = matching(captures)
+    inputs = inputs_for(paths, channels, templates, channel_ids)
+    engine = Engine(inputs.config, inputs.templates, settings)
+    with Capture(paths) as capture:
         capture.fill()
         end = None if until is None else parse_time(until, capture.next_time() or 0)
         replay_to_books(engine, capture, until)
@@ -53,7 +57,9 @@ def replay(
         engine.advance(end)  # past the capture's end nothing proves the books
     health = [channel.health() for channel in engine.channels.values()]
     if not any(channel.messages or channel.last_seq for channel in health):
-        logger.warning("No incremental message of the channels in %s was applied.", channels)
+        logger.warning(
+            "No incremental message of the channels in %s was applied.", inputs.config.source
+        )
     for channel in health:
         if channel.stale_books:
             cause = "" if channel.snapshot_datagrams else " The capture has no snapshots for it."

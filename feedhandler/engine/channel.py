@@ -4,14 +4,28 @@ import logging
 from collections.abc import Callable, Sequence
 from ipaddress import IPv4Address
 
-from books import events
+from books.events import Action
 from feedhandler import _core
 from feedhandler.config import BookKind, Channel, Connection, Encoding, Feed, Stream
 from feedhandler.engine.health import ChannelHealth, FeedHealth
 from feedhandler.sources.notes import Command, Operation
-from recovery import model
 from recovery.machine import Machine
-from recovery.model import Gap, GapKind, Observation
+from recovery.model import Action as Decision
+from recovery.model import (
+    Audit,
+    Cancel,
+    ChannelState,
+    Entered,
+    Filled,
+    Gap,
+    GapKind,
+    GiveUp,
+    Listen,
+    MarkSilent,
+    Observation,
+    Opened,
+    Request,
+)
 from recovery.replay_model import Replayed, Result
 from recovery.replayer import ReplayerClient
 from recovery.settings import CHANNEL_LIMITS, Settings, nanoseconds
@@ -92,11 +106,11 @@ class ChannelDriver:
         """Does what the live run did."""
         first, count = command.first, command.count
         match command.operation, command.action:
-            case Operation.ANNOUNCE, events.Action.CHANNEL:
-                self.machine.assume(model.ChannelState(command.detail))
-            case Operation.ANNOUNCE, events.Action.GAP:
+            case Operation.ANNOUNCE, Action.CHANNEL:
+                self.machine.assume(ChannelState(command.detail))
+            case Operation.ANNOUNCE, Action.GAP:
                 self._tally["gaps"] += 1
-            case Operation.ANNOUNCE, events.Action.FILLED:
+            case Operation.ANNOUNCE, Action.FILLED:
                 self._tally["gaps_filled"] += 1
             case Operation.REQUEST, _:
                 self._tally["replay_requests"] += 1
@@ -131,8 +145,8 @@ class ChannelDriver:
             if feed in incremental
         }
         state = self.machine.state
-        if self.follows and state is model.ChannelState.LIVE and seen.stale_books:
-            state = model.ChannelState.RECOVERING  # an earlier release trusted more
+        if self.follows and state is ChannelState.LIVE and seen.stale_books:
+            state = ChannelState.RECOVERING  # an earlier release trusted more
         return ChannelHealth(
             id=self.config.id,
             state=state,
@@ -144,43 +158,43 @@ class ChannelDriver:
             **counters,
         )
 
-    def _carry_out(self, action: model.Action) -> None:
+    def _carry_out(self, action: Decision) -> None:
         match action:
-            case model.Opened(gap):
+            case Opened(gap):
                 self._tally["gaps"] += 1
-                self._announce_gap(events.Action.GAP, gap, "are missing")
-            case model.Filled(gap):
+                self._announce_gap(Action.GAP, gap, "are missing")
+            case Filled(gap):
                 self._tally["gaps_filled"] += 1
-                self._announce_gap(events.Action.FILLED, gap, "have come")
+                self._announce_gap(Action.FILLED, gap, "have come")
                 self._execute(Operation.AUDIT)
-            case model.Audit():
+            case Audit():
                 self._execute(Operation.AUDIT)
-            case model.Request(first, last) if self._replayer:
+            case Request(first, last) if self._replayer:
                 self._tally["replay_requests"] += 1
                 self._execute(Operation.REQUEST, first=first, count=last - first + 1)
                 self._replayer.request(self._core.now, self.appl_id, first, last)
-            case model.Cancel() if self._replayer:
+            case Cancel() if self._replayer:
                 self._replayer.cancel(self.appl_id)
-            case model.GiveUp(gap, reason):
+            case GiveUp(gap, reason):
                 if gap.kind is GapKind.HOLE:
                     self._log(
                         logging.WARNING, f"messages {gap.first}-{gap.last} are lost: {reason}"
                     )
                 self._execute(Operation.GIVE_UP, first=gap.first, count=gap.size)
-            case model.MarkSilent():
+            case MarkSilent():
                 self._execute(Operation.MARK_SILENT)
-            case model.Listen(snapshots, definitions):
+            case Listen(snapshots, definitions):
                 wanted = {Stream.SNAPSHOT: snapshots, Stream.DEFINITION: definitions}
                 for connection in self.config.connections:
                     self.set_joined(connection, wanted.get(connection.stream, True))
-            case model.Entered(state):
+            case Entered(state):
                 seen = self.observe()
                 stale = f", {seen.stale_books} books stale" if seen.stale_books else ""
-                level = logging.WARNING if state is model.ChannelState.SILENT else logging.INFO
+                level = logging.WARNING if state is ChannelState.SILENT else logging.INFO
                 self._log(level, f"{state.name.lower()} at message {seen.applied}{stale}")
-                self._execute(Operation.ANNOUNCE, action=events.Action.CHANNEL, detail=state)
+                self._execute(Operation.ANNOUNCE, action=Action.CHANNEL, detail=state)
 
-    def _announce_gap(self, action: events.Action, gap: Gap, verb: str) -> None:
+    def _announce_gap(self, action: Action, gap: Gap, verb: str) -> None:
         self._log(logging.INFO, f"messages {gap.first}-{gap.last} {verb}")
         self._execute(Operation.ANNOUNCE, action=action, first=gap.first, count=gap.size)
 
@@ -188,7 +202,7 @@ class ChannelDriver:
         self,
         operation: Operation,
         *,
-        action: events.Action = events.Action.UNKNOWN,
+        action: Action = Action.UNKNOWN,
         detail: int = 0,
         first: int = 0,
         count: int = 0,

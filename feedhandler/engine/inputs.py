@@ -10,12 +10,14 @@ from feedhandler.support.errors import ConfigError
 
 
 def load_inputs(
-    channels: str | os.PathLike[str],
+    channels: str | os.PathLike[str] | Config,
     templates: str | os.PathLike[str] | None,
     channel_ids: Iterable[str | int] = (),
 ) -> tuple[Config, Templates | None]:
     """There are no templates if no channel needs any."""
-    config = load_config(channels).select(channel_ids)
+    config = (channels if isinstance(channels, Config) else load_config(channels)).select(
+        channel_ids
+    )
     if all(channel.encoding is Encoding.SBE for channel in config.channels):
         return config, None
     path = templates or config.templates

@@ -145,6 +145,35 @@ class Text:
         return arrow.array(self.values, arrow.string())
 
 
+@dataclass(frozen=True)
+class _First:
+    column: Column
+    count: int
+
+    def to_numpy(self, prices: Prices) -> Array:
+        return self.column.to_numpy(prices)[: self.count]
+
+    def to_arrow(self, prices: Prices) -> Any:
+        return self.column.to_arrow(prices)[: self.count]
+
+
+def first_rows(column: Column, count: int) -> Column:
+    match column:
+        case Plain(values, absent):
+            return Plain(values[:count], None if absent is None else absent[:count])
+        case Times(values) | Dates(values) | Price(values):
+            return type(column)(values[:count])
+        case Amount(values, exponents):
+            return Amount(values[:count], exponents[:count])
+        case Labels(codes, names):
+            return Labels(codes[:count], names)
+    return _First(column, count)
+
+
+def length(columns: Columns) -> int:
+    return len(next(iter(columns.values())).to_numpy("fixed"))
+
+
 def letters(column: Array, names: Mapping[bytes, str]) -> Labels:
     """A column of one-byte codes as the names that they stand for."""
     places = np.full(256, -1, np.int8)

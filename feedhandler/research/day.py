@@ -2,23 +2,25 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property, partial
 from types import TracebackType
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from books.book import Book
 from books.events import Events
 from books.instrument import Instrument
 from books.units import to_datetime
-from feedhandler.engine.engine import NEVER, Engine
-from feedhandler.engine.inputs import load_inputs
+from feedhandler.engine.engine import NEVER
 from feedhandler.research import reference, tables
 from feedhandler.research.backtest import to_hftbacktest
 from feedhandler.research.bars import bars
 from feedhandler.research.columns import Array
 from feedhandler.research.depth import depth
+from feedhandler.research.drafting.inputs import inputs_for
 from feedhandler.research.heatmap import heatmap
+from feedhandler.research.origin import Origin, extent_of, read
+from feedhandler.research.overview import day_html, day_text
 from feedhandler.research.quality import Quality
 from feedhandler.research.statistics import statistics
 from feedhandler.research.store import Selection, Store, Symbols
@@ -30,13 +32,14 @@ from feedhandler.research.tape.pictures import Charted
 from feedhandler.research.timeline import Timeline
 from feedhandler.sources.capture import PathLike
 from feedhandler.support.errors import UsageError
-from feedhandler.support.times import parse_interval, parse_time
+from feedhandler.support.paths import is_pipe, matching
+from feedhandler.support.times import Moment, message_number, parse_interval, parse_time
 from recovery.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-When: TypeAlias = str | datetime | time | None
+When: TypeAlias = Moment | None
 ChannelId: TypeAlias = str | int | None
 
 _MOST_LEVELS = 1000
@@ -52,8 +55,9 @@ class Day:
     time; a time with no zone is São Paulo time, and one with no date is on the capture's first day.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, origin: Origin | None = None) -> None:
         self._store = store
+        self._origin = origin
 
     @property
     def start(self) -> datetime:
@@ -70,7 +74,7 @@ class Day:
         identities = self._store.identities
         return identities.instrument(identities.find(symbol, channel, self._store.spool.count))
 
-    def book(self, symbol: str | int, at: When | int = None, *, channel: ChannelId = None) -> Book:
+    def book(self, symbol: str | int, at: When = None, *, channel: ChannelId = None) -> Book:
         """The book at a time, or after the message with that number; by default, at the end.
 
         It is that of the instrument that had the symbol or the id then. It is stale once that is
@@ -78,9 +82,9 @@ class Day:
         """
         if at is None:
             return self._timeline.at_end(symbol, channel)
-        if isinstance(at, str | datetime | time):
-            return self._timeline.at_time(symbol, channel, self._time(at))
-        return self._timeline.at_sequence(symbol, channel, int(at))
+        if (number := message_number(at)) is not None:
+            return self._timeline.at_sequence(symbol, channel, number)
+        return self._timeline.at_time(symbol, channel, self._time(at))
 
     def orders(
         self,
@@ -272,7 +276,8 @@ class Day:
 
     def close(self) -> None:
         """Frees the events and their temporary file, which otherwise go when the day does."""
-        self._store.spool.close()
+        if "_store" in vars(self):
+            self._store.spool.close()
 
     def __enter__(self) -> Self:
         return self
@@ -283,16 +288,27 @@ class Day:
         self.close()
 
     def __repr__(self) -> str:
-        channels = ", ".join(self._store.engine.channels)
-        count = len(self._store.choose(None, None))
-        span = f"{self.start:%F %T} to {self.end:%F %T} UTC"
-        return f"<Day of {count:,} instruments on {channels}, {span}>"
+        return day_text(self._store)
+
+    def _repr_html_(self) -> str:
+        return day_html(self._store)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._origin is None:
+            raise UsageError("A day from a pipe can't be pickled. Save the capture, and open that.")
+        return {"_origin": self._origin}
+
+    @cached_property
+    def _store(self) -> Store:
+        """An unpickled day reads its captures when it is first used."""
+        assert self._origin
+        return self._origin.reopen()
 
     @cached_property
     def _timeline(self) -> Timeline:
         return Timeline(self._store)
 
-    def _time(self, when: str | datetime | time) -> int:
+    def _time(self, when: Moment) -> int:
         return parse_time(when, self._store.spool.first_time)
 
     def _select(self, symbols: Symbols, start: When, end: When, channel: ChannelId) -> Selection:
@@ -303,22 +319,28 @@ class Day:
 
 def open(
     captures: PathLike | Iterable[PathLike],
-    channels: PathLike,
+    channels: PathLike | None = None,
     templates: PathLike | None = None,
     *,
     channel: str | int | Iterable[str | int] = (),
     settings: Settings | None = None,
     progress: bool | None = None,
 ) -> Day:
-    """Reads a capture, several (merged by time) or a recording's folder.
+    """Reads a capture, several (merged by time), a pattern such as "*.pcap", or a folder.
+
+    With no channel file the channels are guessed, which takes a second reading, and the guess is
+    logged.
 
     ``templates`` is B3's template file, unless the channel file names it. ``channel`` picks some of
     the file's channels. A long read shows its progress in a terminal or a notebook, unless
     ``progress`` says otherwise. Events take 80 bytes each: the first 256 MiB stay in memory, and
     the rest go to a temporary file.
     """
-    paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
+    paths = matching([captures] if isinstance(captures, str | os.PathLike) else captures)
     if not paths:
         raise UsageError("There is no capture to open. Give at least one.")
-    ids = [channel] if isinstance(channel, str | int) else channel
-    return Day(Store(paths, Engine(*load_inputs(channels, templates, ids), settings), progress))
+    ids = channel if isinstance(channel, Iterable) and not isinstance(channel, str) else [channel]
+    inputs = inputs_for(paths, channels, templates, ids, progress)
+    store = read(paths, inputs, settings, progress)
+    origin = Origin([path.absolute() for path in paths], inputs, settings, extent_of(store))
+    return Day(store, None if any(map(is_pipe, paths)) else origin)

@@ -3,16 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from books.events import EVENT, Action, StaleReason
-from books.units import SECOND, to_datetime
+from books.markup import as_html
+from books.units import SECOND
 from feedhandler.engine.engine import NEVER
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.research.columns import Array, Columns, Labels, Plain, Text, Times
+from feedhandler.research.preview import block
 from feedhandler.research.store import Selection, Store
 from feedhandler.research.table import Table
+from feedhandler.support.text import printable
+from feedhandler.support.times import local
 
 _SPAN = np.dtype([(name, np.int64) for name in ("place", "channel", "start", "end", "reason")])
 _AUDIT_COUNTERS = ("checked", "wrong")
@@ -23,6 +28,7 @@ _CHANNEL_COUNTERS = (
 )
 _FEED_COUNTERS = ("datagrams", "messages", "first", "repeats", "missed")
 _GAPS_SHOWN = 10
+_TABLES = ("channels", "feeds", "gaps", "stale")
 
 
 class Quality:
@@ -37,6 +43,10 @@ class Quality:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.faults = tuple(store.faults)
+        self._remarks = [
+            *(f"File: {remark}" for remark in (*self.faults, *store.notices)),
+            *store.guessed,
+        ]
         self._healths: dict[str, list[ChannelHealth]] = {
             name: [run.channels[name].health() for run in store.runs]
             for name in store.engine.channels
@@ -105,9 +115,22 @@ class Quality:
         ]
         return Table(lambda: map(_stale_columns, parts))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_TABLES, "faults", "_remarks")}
+
     def __repr__(self) -> str:
-        remarks = (*self.faults, *self._store.notices)
-        return "\n".join([*self._lines(), *(f"File: {remark}" for remark in remarks)])
+        return "\n".join(map(printable, [*self._lines(), *self._remarks]))
+
+    def _repr_html_(self) -> str:
+        lines = (
+            f'<div style="margin-left:1.5em">{as_html(line)}</div>'
+            if line.startswith(" ")
+            else f"<div><b>{as_html(line)}</b></div>"
+            for line in self._lines()
+        )
+        remarks = (f"<div>{as_html(remark)}</div>" for remark in self._remarks)
+        more = f"<small>Its tables are {', '.join(f'.{name}' for name in _TABLES)}.</small>"
+        return block("".join([*lines, *remarks, more]))
 
     def _lines(self) -> Iterator[str]:
         feeds, gaps, stale = self.feeds.to_numpy(), self.gaps.to_numpy(), self.stale.to_numpy()
@@ -131,8 +154,8 @@ class Quality:
 
 def _gap_lines(lost: Array) -> Iterator[str]:
     for gap in lost[:_GAPS_SHOWN]:
-        time = to_datetime(int(gap["start"].astype(np.int64)))
-        yield f"  Lost messages {gap['first']}-{gap['last']} at {time:%F %T.%f} UTC"
+        time = local(int(gap["start"].astype(np.int64)))
+        yield f"  Lost messages {gap['first']}-{gap['last']} at {time:%F %T.%f} São Paulo time"
     if len(lost) > _GAPS_SHOWN:
         yield f"  ... and {len(lost) - _GAPS_SHOWN:,} more: see .gaps"
 

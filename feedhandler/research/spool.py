@@ -10,10 +10,12 @@ import numpy as np
 import numpy.typing as npt
 
 from books.events import EVENT, Action, Events, Flag
+from feedhandler.research.glance import count_read
 from feedhandler.support.errors import UsageError
 
 MEMORY = 256 << 20
 _BLOCK = (32 << 20) // EVENT.itemsize  # large enough to get huge pages, which fault far less
+_ACTIONS = bytes(ord(action.value) for action in Action)
 
 
 class Spool:
@@ -29,6 +31,7 @@ class Spool:
         self._close_file = weakref.finalize(self, self._file.close)
         self.first_time = self.count = self.largest_batch = 0
         self._counts = [0]  # of the events before each batch
+        self._actions: list[bytes] = []  # those that each batch has
         self._starts = [0]  # in the file
         self._times = [0]  # before each batch, and after the last
 
@@ -50,6 +53,8 @@ class Spool:
             self._hold(events)
         else:
             self._write(events)
+        actions = events["action"].tobytes()
+        self._actions.append(bytes(code for code in _ACTIONS if code in actions))
         times = events["ts_recv"]
         self.first_time = self.first_time or int(times[np.argmax(times > 0)])
         self._times.append(max(self._times[-1], int(times.max())))
@@ -60,8 +65,8 @@ class Spool:
         self._block = np.empty(0, EVENT)
 
     def batch(self, number: int) -> Events:
-        if self._file.closed:
-            raise UsageError("This day is closed. Read its tables before that, or open it again.")
+        self._require_open()
+        count_read(self._counts[number + 1] - self._counts[number])
         if number < len(self._held):
             return self._held[number]
         number -= len(self._held)
@@ -84,7 +89,11 @@ class Spool:
         wanted[[ord(action.value) for action in actions]] = True
         moments: list[npt.NDArray[np.int64]] = [np.empty(0, np.int64)]
         found: list[Events] = [np.empty(0, EVENT)]
-        for before, events in zip(self._counts, self.batches(), strict=False):
+        self._require_open()
+        for number, present in enumerate(self._actions):
+            if not any(action.value in present for action in actions):
+                continue
+            before, events = self._counts[number], self.batch(number)
             places = np.flatnonzero(wanted[events["action"].view(np.uint8)])
             moments.append(before + places)
             found.append(events[places])
@@ -105,6 +114,10 @@ class Spool:
         known = events[: np.searchsorted(np.maximum.accumulate(events["ts_recv"]), time, "right")]
         ends = np.flatnonzero(known["flags"] & Flag.LAST)
         return number, int(ends[-1]) + 1 if len(ends) else 0
+
+    def _require_open(self) -> None:
+        if self._file.closed:
+            raise UsageError("This day is closed. Read its tables before that, or open it again.")
 
     def _hold(self, events: Events) -> None:
         if len(events) > len(self._block):

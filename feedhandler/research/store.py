@@ -21,6 +21,7 @@ from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.research.busts import undone_trades
 from feedhandler.research.columns import Array, Labels, look_up
+from feedhandler.research.glance import is_glancing
 from feedhandler.research.identities import Identities, keys_of, once_each
 from feedhandler.research.progress import reading
 from feedhandler.research.spool import MEMORY, Spool
@@ -41,6 +42,7 @@ class Store:
     ) -> None:
         self.engine = engine
         self.spool = Spool(memory)
+        self.guessed: Sequence[str] = ()  # what was worked out for want of a channel file
         self.news: list[News] = []
         self.runs: list[Engine] = []  # the engine as each run of a recording left it
         self._began: list[int] = []
@@ -87,7 +89,19 @@ class Store:
 
     @cached_property
     def undone(self) -> Events:
-        return undone_trades(self.spool, self.find(Action.BUST))
+        return undone_trades(self.spool, self._busts)
+
+    def undone_for(self, trades: Events) -> Events:
+        """``undone``, or none if no bust can be of these trades, which spares reading the day."""
+        near = trades[np.isin(trades["order_id"], self._busts["order_id"])]
+        named = set(self._busts[["security_id", "order_id"]].tolist()) if len(near) else set()
+        if named.isdisjoint(near[["security_id", "order_id"]].tolist()):
+            return np.empty(0, EVENT)
+        return self.undone
+
+    @cached_property
+    def _busts(self) -> Events:
+        return self.find(Action.BUST)
 
     def _notice_restart(self) -> None:
         if self.runs and self.runs[-1].core is self.engine.core:
@@ -154,7 +168,7 @@ class Selection:
         There is always a batch, though it may be empty.
         """
         yield np.empty(0, EVENT), np.empty(0, np.int32)
-        for (events,), places in self._pick(actions, [(0, EVENT)], _ROWS):
+        for (events,), places in self._pick(actions, [(0, EVENT)], 1 if is_glancing() else _ROWS):
             yield events, places
 
     def fields(self, names: Sequence[str], *actions: bytes) -> tuple[dict[str, Array], Array]:

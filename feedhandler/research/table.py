@@ -1,11 +1,24 @@
 """A result that turns into any kind of data frame."""
 
+import os
 from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from feedhandler.research.columns import Array, Columns, Prices, arrow_to_pandas, to_pandas
+from feedhandler.research.columns import (
+    Array,
+    Columns,
+    Prices,
+    arrow_to_pandas,
+    first_rows,
+    length,
+    to_pandas,
+)
+from feedhandler.research.preview import preview
+from feedhandler.research.saving import save
 from feedhandler.support.errors import UsageError
 from feedhandler.support.extras import require
 
@@ -18,8 +31,11 @@ class Table:
     """Rows that are read when they are asked for, whole or by ``batches``.
 
     ``prices`` is "float" (the nearest float64), "decimal" (exact) or "fixed" (exact, as int64 in
-    units of 1e-9). Times are UTC.
+    units of 1e-9). Times are UTC. Libraries that take an Arrow stream, such as polars and DuckDB,
+    take a table as it is. A pickled table holds its rows.
     """
+
+    _ROWS_SHOWN = 10
 
     def __init__(
         self, read: Callable[[], Iterator[Columns]], whole: Callable[[], Columns] | None = None
@@ -30,8 +46,27 @@ class Table:
     def batches(self) -> Iterator["Table"]:
         """The table in pieces, so that memory does not grow with the capture."""
         for columns in self._read():
-            if _length(columns):
-                yield _of_one_batch(columns)
+            if length(columns):
+                yield _of_batches([columns])
+
+    def head(self, rows: int = 10) -> "Table":
+        """The first rows, which are read now."""
+        if rows < 0:
+            raise UsageError(f"rows is {rows}. Give 0 or more.")
+        batches: list[Columns] = []
+        for batch in self._read():
+            batches.append({name: first_rows(column, rows) for name, column in batch.items()})
+            rows -= length(batches[-1])
+            if not rows:
+                break
+        return _of_batches(batches)
+
+    def save(self, path: str | os.PathLike[str], prices: Prices = "float") -> None:
+        """Writes a .parquet or a .csv file by batches, replacing any that has the name.
+
+        In CSV, text that a spreadsheet would take for a formula gets a quote before it.
+        """
+        save(self._stream(prices), Path(os.path.expanduser(path)))
 
     def to_numpy(self, prices: Prices = "float") -> Array:
         """A structured array. It has no decimals: "decimal" gives the same as "fixed"."""
@@ -46,11 +81,7 @@ class Table:
     def to_arrow(self, prices: Prices = "float") -> Any:
         """A ``pyarrow.Table``."""
         _check(prices)
-        arrow = require("pyarrow")
-        return arrow.Table.from_batches(
-            arrow.record_batch({name: column.to_arrow(prices) for name, column in batch.items()})
-            for batch in self._read()
-        )
+        return require("pyarrow").Table.from_batches(self._record_batches(prices))
 
     def to_pandas(self, prices: Prices = "float") -> "pandas.DataFrame":
         """Integer columns that have nulls become pandas' nullable integers, never floats."""
@@ -70,19 +101,35 @@ class Table:
         return frame
 
     def __len__(self) -> int:
-        return sum(map(_length, self._read()))
+        return sum(map(length, self._read()))
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._stream("float").__arrow_c_stream__(requested_schema)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _of_batches, (list(self._read()),)
 
     def __repr__(self) -> str:
-        names = ", ".join(next(self._read()))
-        return f"<Table of {names}; call to_pandas(), to_polars(), to_arrow() or to_numpy()>"
+        return preview(self._read, self._ROWS_SHOWN).text()
+
+    def _repr_html_(self) -> str:
+        return preview(self._read, self._ROWS_SHOWN).html()
+
+    def _record_batches(self, prices: Prices) -> Iterator[Any]:
+        arrow = require("pyarrow")
+        for batch in self._read():
+            yield arrow.record_batch({name: each.to_arrow(prices) for name, each in batch.items()})
+
+    def _stream(self, prices: Prices) -> Any:
+        _check(prices)
+        batches = self._record_batches(prices)
+        first = next(batches)
+        reader = require("pyarrow").RecordBatchReader
+        return reader.from_batches(first.schema, chain([first], batches))
 
 
-def _of_one_batch(columns: Columns) -> Table:
-    return Table(lambda: iter([columns]))
-
-
-def _length(columns: Columns) -> int:
-    return len(next(iter(columns.values())).to_numpy("fixed"))
+def _of_batches(batches: list[Columns]) -> Table:
+    return Table(lambda: iter(batches))
 
 
 def _check(prices: str) -> None:

@@ -107,7 +107,7 @@ def trades(selection: Selection) -> Iterator[Columns]:
             "seller": unless_zero(events["seller"]),
             "conditions": Plain(events["conditions"]),
             "stream": letters(events["stream"], STREAMS),
-            "bust": Plain(busted(events, selection.store.undone)),
+            "bust": Plain(busted(events, selection.store.undone_for(events))),
             "session": tagged.whole(Tag.TRADING_SESSION_ID),
             "inserted": Times(tagged.inserted()),
             "trade_volume": tagged.whole(Tag.TRADE_VOLUME),

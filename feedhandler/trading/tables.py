@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import TypeVar, overload
+from typing import Generic, TypeVar, overload
 
 import numpy as np
 
@@ -14,8 +14,13 @@ from feedhandler.trading.model import Id, Position, Row, Trade, real_id
 _Item = TypeVar("_Item")
 
 
-class Rows(Table, Sequence[_Item]):
-    """A list of objects, which is also a table of them."""
+class Rows(Table, Generic[_Item]):
+    """A list of objects, which is also a table of them.
+
+    It is no ``Sequence``, since polars would then take the objects for one column.
+    """
+
+    _ROWS_SHOWN = 50
 
     def __init__(self, items: list[_Item], columns: Callable[[], Columns]) -> None:
         super().__init__(lambda: iter([columns()]))
@@ -32,6 +37,9 @@ class Rows(Table, Sequence[_Item]):
 
     def __iter__(self) -> Iterator[_Item]:
         return iter(self._items)
+
+    def __reversed__(self) -> Iterator[_Item]:
+        return reversed(self._items)
 
     def __len__(self) -> int:
         return len(self._items)

@@ -6,11 +6,11 @@ Each reader gives a form that JSON can hold, so that the journal keeps it as it 
 import operator
 import re
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
 from decimal import Decimal
 from numbers import Integral
 from typing import Any, TypeAlias
 
+from feedhandler.support.times import parse_date
 from feedhandler.trading.errors import Refused
 
 Reader: TypeAlias = Callable[[str, Any], Any]
@@ -80,11 +80,10 @@ def flag(name: str, value: Any) -> bool:
 
 def day(name: str, value: Any) -> str:
     try:
-        if isinstance(value, date) and not isinstance(value, datetime):
-            return value.isoformat()
-        return date.fromisoformat(value).isoformat()
-    except (TypeError, ValueError):
-        raise Refused(f'{name} is {shown(value)}. Give a date, such as "2026-12-30".') from None
+        return parse_date(value).isoformat()
+    except ValueError as error:
+        advice = f'{error} Give a date, such as "2026-12-30" or "30/12/2026".'.lstrip()
+        raise Refused(f"{name} is {shown(value)}. {advice}") from None
 
 
 def choice(*choices: str, **other_names: str) -> Reader:

@@ -151,5 +151,5 @@ def test_a_capture_with_nothing_for_any_chosen_channel_is_refused(known):
 
 def test_importing_loads_no_extra():
     extras = "{'pandas', 'pyarrow', 'polars', 'matplotlib', 'dask', 'duckdb'}"
-    code = f"import sys, feedhandler; sys.exit(bool({extras} & set(sys.modules)))"
+    code = f"import sys; from feedhandler import *; sys.exit(bool({extras} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,22 +1,22 @@
 """What a capture holds: its groups and ports, and the channels that they make."""
 
-import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from feedhandler.cli.check.binary import BinarySniffed, draft_binary, sniff_binary
-from feedhandler.cli.check.draft import Address, draft_channels
 from feedhandler.cli.check.findings import Finding, Topic
-from feedhandler.cli.check.sniffing import Sniffed, sniff
 from feedhandler.config import Channel, Config, Encoding, format_config
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.health import ChannelHealth
 from feedhandler.engine.replay import replay_to_books
-from feedhandler.fast.messages import MessageDecoder, unknown_template
+from feedhandler.fast.messages import unknown_template
 from feedhandler.fast.model import Templates
+from feedhandler.research.drafting.binary import BinarySniffed
+from feedhandler.research.drafting.fast import Address
+from feedhandler.research.drafting.sniffing import Sniffed
+from feedhandler.research.drafting.streams import Streams, b3_streams, draft, quietly
 from feedhandler.sbe.messages import unknown_template as unknown_binary_template
 from feedhandler.sbe.umdf import UMDF
 from feedhandler.sources.capture import Capture, Seen, survey_capture
@@ -30,7 +30,7 @@ class Contents:
 
     paths: tuple[Path, ...]
     seen: tuple[Seen, ...]
-    b3: dict[Address, Sniffed | BinarySniffed]
+    b3: Streams
     config: Config
     findings: tuple[Finding, ...]
 
@@ -46,16 +46,10 @@ def encoding_of(sniffed: Sniffed | BinarySniffed) -> Encoding:
 def read_contents(paths: Sequence[Path], templates: Templates | None) -> Contents:
     with Capture(paths) as capture:
         seen = sorted(survey_capture(capture), key=lambda each: (IPv4Address(each.ip), each.port))
-    decoder = MessageDecoder(templates) if templates else None
-    b3 = {
-        (each.ip, each.port): sniffed
-        for each in seen
-        if IPv4Address(each.ip).is_multicast
-        and (sniffed := sniff_binary(each.samples) or sniff(each.samples, decoder))
-    }
+    b3 = b3_streams(seen, templates)
     fast = {address: each for address, each in b3.items() if isinstance(each, Sniffed)}
     binary = {address: each for address, each in b3.items() if isinstance(each, BinarySniffed)}
-    channels, notes = _draft(fast, binary)
+    channels, notes = draft(b3)
     template_file = Path(templates.source).absolute() if templates and fast else None
     config = Config(", ".join(map(str, paths)), channels, template_file)
     findings = [*_problems(seen, fast, config, templates), *_skipped_templates(binary)]
@@ -67,21 +61,6 @@ def read_contents(paths: Sequence[Path], templates: Templates | None) -> Content
         )
     findings += [Finding(Topic.CAPTURE, False, note) for note in notes]
     return Contents(tuple(paths), tuple(seen), b3, config, tuple(findings))
-
-
-def _draft(
-    fast: dict[Address, Sniffed], binary: dict[Address, BinarySniffed]
-) -> tuple[tuple[Channel, ...], list[str]]:
-    channels, notes = draft_channels(fast)
-    drafted, binary_notes = draft_binary(binary)
-    taken = {channel.id for channel in channels}
-    for number, connections in drafted.items():
-        name = f"{number:03}"
-        if name in taken:
-            name += "B"
-            notes.append(f"Binary channel {number} is named {name}: a FAST one has its number.")
-        channels += (Channel(name, connections, encoding=Encoding.SBE),)
-    return channels, notes + binary_notes
 
 
 def _skipped_templates(binary: dict[Address, BinarySniffed]) -> Iterator[Finding]:
@@ -124,7 +103,7 @@ def read_through(contents: Contents, templates: Templates | None) -> list[Channe
         return []
     engine = Engine(replace(contents.config, channels=channels), templates)
     # Templates that don't fit are among the findings already.
-    with Capture(contents.paths) as capture, _quiet(), suppress(ConfigError):
+    with Capture(contents.paths) as capture, quietly(), suppress(ConfigError):
         replay_to_books(engine, capture)
     return [channel.health() for channel in engine.channels.values()]
 
@@ -135,15 +114,3 @@ def _readable(config: Config, templates: Templates | None) -> tuple[Channel, ...
 
 def _can_be_read_again(paths: Sequence[Path]) -> bool:
     return all(path != STANDARD_INPUT and (path.is_file() or path.is_dir()) for path in paths)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """The first reading has told of the file's faults, and the counters tell of the gaps."""
-    logger = logging.getLogger("feedhandler")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Final, Literal
 
 from books.units import to_datetime
+from feedhandler.config import Config
 from feedhandler.research.columns import Prices
 from feedhandler.support.times import SAO_PAULO
 from recovery.settings import Settings
@@ -29,7 +30,7 @@ TABLES: Final = (
 class Options:
     """Paths are absolute, since a worker has a working directory of its own."""
 
-    channels: str
+    channels: str | Config
     templates: str | None
     settings: Settings
     format: Literal["parquet", "csv"] = "parquet"

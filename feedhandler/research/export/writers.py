@@ -1,7 +1,6 @@
 """One file of a table, written a little at a time, and read back."""
 
 import csv
-import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, compress
@@ -10,12 +9,11 @@ from typing import Any
 
 from feedhandler.research.columns import Array
 from feedhandler.research.export.model import SCHEMA_VERSION, Options
+from feedhandler.research.saving import pandas_metadata, without_formulas
 from feedhandler.support.errors import DataError
 from feedhandler.support.extras import require
 
 _ROW_GROUP_BYTES = 16 << 20
-# A spreadsheet skips leading blanks. A leading quote is doubled, so the change can be undone.
-_FORMULA = r"^([\t\r\n']|[\s\p{Z}]*[=+\-@＝＋－＠])"  # noqa: RUF001
 
 
 def storable(rows: Any) -> Any:
@@ -61,7 +59,7 @@ class Writer:
                 "feedhandler.schema_version": str(SCHEMA_VERSION),
                 "feedhandler.table": table,
                 "feedhandler.prices": options.prices,
-                "pandas": _pandas_metadata(schema),
+                "pandas": pandas_metadata(schema),
             }
             self._file = require("pyarrow.parquet").ParquetWriter(
                 str(path), schema.with_metadata(metadata), compression="zstd"
@@ -156,30 +154,7 @@ def _sync(path: Path) -> None:
 
 
 def _for_csv(rows: Any) -> Any:
-    arrow, compute = require("pyarrow"), require("pyarrow.compute")
-    columns = {}
-    for name, column in zip(rows.column_names, rows.columns, strict=True):
-        is_text = arrow.types.is_string(column.type)
-        columns[name] = (
-            compute.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
-            if is_text
-            else column
-        )
+    arrow = require("pyarrow")
+    columns = dict(zip(rows.column_names, map(without_formulas, rows.columns), strict=True))
     columns["schema_version"] = arrow.repeat(SCHEMA_VERSION, len(rows))
     return arrow.table(columns)
-
-
-def _pandas_metadata(schema: Any) -> str:
-    """Without this, pandas reads integers with nulls as floats, which rounds large order ids."""
-    columns = [
-        {
-            "name": field.name,
-            "field_name": field.name,
-            "pandas_type": str(field.type),
-            "numpy_type": str(field.type).replace("uint", "UInt").replace("int", "Int"),
-            "metadata": None,
-        }
-        for field in schema
-        if require("pyarrow").types.is_integer(field.type)
-    ]
-    return json.dumps({"index_columns": [], "column_indexes": [], "columns": columns})

@@ -7,6 +7,8 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
+import polars
+import pyarrow
 import pytest
 
 import feedhandler as fh
@@ -34,6 +36,20 @@ def test_a_fill_is_reported_and_outlasts_a_restart(floor):
         again.buy("PETR4", 100, "38.13", id="a")
     with pytest.raises(fh.ConfigError, match="holds the journal"):
         floor.trade()
+
+
+def test_orders_fills_and_positions_are_tables_like_any_other(floor, tmp_path):
+    session = floor.trade()
+    session.buy("PETR4", 100, price="38.13", id="=<b>", **PETR4).wait_until_ended()
+    for table in (session.orders, session.fills, session.positions):
+        assert ">PETR4</td>" in table._repr_html_()
+        assert "<b>" not in table._repr_html_()
+        assert pyarrow.table(table) == table.to_arrow() == table.head().to_arrow()
+        assert polars.DataFrame(table).equals(table.to_polars())
+        table.save(tmp_path / "rows.parquet")
+        assert polars.read_parquet(tmp_path / "rows.parquet").equals(table.to_polars())
+    session.orders.save(tmp_path / "rows.csv")
+    assert polars.read_csv(tmp_path / "rows.csv")["id"].to_list() == ["'=<b>"]
 
 
 def test_async_for_leaves_the_loop_free(floor):
@@ -158,6 +174,7 @@ def test_market_data_loads_no_order_entry(tmp_path):
         "import sys, feedhandler\n"
         "from feedhandler.cli import main\n"
         "for name in main.commands: main([name, '--help'], standalone_mode=False)\n"
+        "[getattr(feedhandler, name) for name in feedhandler.__all__ if name != 'trade']\n"
         "feedhandler.sample_day(sys.argv[1], minutes=1).book('PETR4')\n"
         "assert not [name for name in sys.modules if name.startswith('feedhandler.trading')]\n"
     )

@@ -7,8 +7,8 @@ from itertools import combinations, count, product
 from string import ascii_letters
 from typing import TypeAlias
 
-from feedhandler.cli.check.sniffing import Sniffed, is_number
 from feedhandler.config import Channel, Connection, Feed, Stream
+from feedhandler.research.drafting.sniffing import Sniffed, is_number
 
 Address: TypeAlias = tuple[str, int]
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from feedhandler.cli.check.draft import Address
 from feedhandler.config import Connection, Feed, Stream
+from feedhandler.research.drafting.fast import Address
 from feedhandler.sbe.layout import Values, read_header
 from feedhandler.sbe.packets import PACKET_HEADER, PacketHeader, header_of, is_packet, messages_of
 from feedhandler.sbe.umdf import UMDF
