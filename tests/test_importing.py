@@ -20,7 +20,7 @@ fh.__path__.append({str(Path(_core.__file__).parent)!r})
 for module in pkgutil.walk_packages(fh.__path__, "feedhandler."):
     if module.name != "feedhandler.__main__":
         importlib.import_module(module.name)
-book = fh.sample_day(minutes=1).book("PETR4")
+book = fh.sample_day(minutes=1, outage=False).book("PETR4")
 copy, bids, side = pickle.loads(pickle.dumps((book, book.bids, fh.Side.BID)))
 assert copy.bids == bids != ()
 """

@@ -8,7 +8,6 @@ from pathlib import Path
 from feedhandler.config import Config, format_config
 from feedhandler.fast.templates import load_templates
 from feedhandler.research.day import Day, open
-from feedhandler.research.drafting.streams import quietly
 from feedhandler.sources.capture import PathLike
 from feedhandler.sources.pcap import PcapWriter
 from feedhandler.support.errors import UsageError
@@ -67,5 +66,4 @@ def _make(folder: Path, minutes: float, seed: int, outage: bool) -> Day:
                     capture.write(time, connection.ip, connection.port, payload)
     except OSError as error:
         raise UsageError(f"{folder}: {error.strerror}. Choose a folder to write in.") from None
-    with quietly():  # the outage is on purpose, and a notebook shows a warning in red
-        return open(folder / _CAPTURE, folder / _CHANNELS)
+    return open(folder / _CAPTURE, folder / _CHANNELS)
