@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, Final, Protocol
+from typing import Any, Final, Literal, Protocol, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -23,6 +23,8 @@ from books.statistics import (
     read_details,
 )
 from books.units import NO_PRICE, PRICE_EXPONENT, to_datetime, to_decimal, to_price
+
+SideName: TypeAlias = Side | Literal["bid", "offer"]  # tables give the names
 
 LEVEL: Final = np.dtype([("price", "<i8"), ("size", "<i8"), ("orders", "<i8")])
 ORDER: Final = np.dtype(
@@ -178,7 +180,7 @@ class Book:
                 return int(rows["size"][: found[0]].sum())
         return None
 
-    def average_price(self, side: Side, size: int) -> Decimal | None:
+    def average_price(self, side: SideName, size: int) -> Decimal | None:
         """The average price of the best ``size`` on a side: ``Side.OFFER`` for the cost of buying.
 
         None if the side shows less than that with a price. A quotient that never ends is rounded
@@ -197,7 +199,7 @@ class Book:
                 return to_decimal(cost, PRICE_EXPONENT) / int(size)
         return None
 
-    def orders(self, side: Side) -> tuple[Order, ...]:
+    def orders(self, side: SideName) -> tuple[Order, ...]:
         """One side's orders in priority. A book with a ``depth`` has only levels, so none."""
         terms = self._contents.terms()
         rows = self._contents.orders(_is_offer(side)).tolist()
@@ -287,7 +289,9 @@ class Book:
         return statistic.price if statistic else None
 
 
-def _is_offer(side: Side) -> bool:
+def _is_offer(side: SideName) -> bool:
+    if isinstance(side, str) and side in ("bid", "offer"):
+        return side == "offer"
     if side not in (Side.BID, Side.OFFER):
         raise ValueError(f"{side!r} is no side of a book. Pass Side.BID or Side.OFFER.")
     return bool(side == Side.OFFER)

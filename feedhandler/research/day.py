@@ -34,6 +34,7 @@ from feedhandler.sources.capture import PathLike
 from feedhandler.support.errors import UsageError
 from feedhandler.support.paths import is_pipe, matching
 from feedhandler.support.times import Moment, message_number, parse_interval, parse_time
+from feedhandler.support.xmlfile import TEMPLATE_FILE, kind_of
 from recovery.settings import Settings
 
 if TYPE_CHECKING:
@@ -322,14 +323,14 @@ def open(
     channels: PathLike | None = None,
     templates: PathLike | None = None,
     *,
-    channel: str | int | Iterable[str | int] = (),
+    channel: str | int | Iterable[str | int] | None = (),
     settings: Settings | None = None,
     progress: bool | None = None,
 ) -> Day:
     """Reads a capture, several (merged by time), a pattern such as "*.pcap", or a folder.
 
     With no channel file the channels are guessed, which takes a second reading, and the guess is
-    logged.
+    logged. The template file may then stand in its place.
 
     ``templates`` is B3's template file, unless the channel file names it. ``channel`` picks some of
     the file's channels. A long read shows its progress in a terminal or a notebook, unless
@@ -339,6 +340,9 @@ def open(
     paths = matching([captures] if isinstance(captures, str | os.PathLike) else captures)
     if not paths:
         raise UsageError("There is no capture to open. Give at least one.")
+    if channels and not templates and kind_of(os.path.expanduser(channels)) == TEMPLATE_FILE:
+        channels, templates = None, channels
+    channel = () if channel is None else channel
     ids = channel if isinstance(channel, Iterable) and not isinstance(channel, str) else [channel]
     inputs = inputs_for(paths, channels, templates, ids, progress)
     store = read(paths, inputs, settings, progress)

@@ -115,6 +115,13 @@ class Table:
     def _repr_html_(self) -> str:
         return preview(self._read, self._ROWS_SHOWN).html()
 
+    if not TYPE_CHECKING:  # so that a type checker still refuses these
+
+        def __getitem__(self, *_):
+            raise TypeError("A Table is no data frame. Call to_pandas() or to_polars() first.")
+
+        __iter__ = __getitem__
+
     def _record_batches(self, prices: Prices) -> Iterator[Any]:
         arrow = require("pyarrow")
         for batch in self._read():

@@ -24,16 +24,15 @@ class OneValue(Protocol):
 
 Moment: TypeAlias = str | datetime | date | time | np.datetime64 | int | OneValue
 
-_UNITS = {
-    "us": 10**3,
-    "ms": 10**6,
-    "s": 10**9,
-    "seg": 10**9,
-    "m": 60 * 10**9,
-    "min": 60 * 10**9,
-    "h": 3600 * 10**9,
-    "d": 86_400 * 10**9,
+_UNIT_NAMES = {
+    10**3: "us",
+    10**6: "ms",
+    SECOND: "s sec second seconds seg segundo segundos",
+    60 * SECOND: "m min minute minutes minuto minutos",
+    3600 * SECOND: "h hour hours hora horas",
+    86_400 * SECOND: "d day days dia dias",
 }
+_UNITS = {name: length for length, names in _UNIT_NAMES.items() for name in names.split()}
 _MESSAGE_NUMBERS = 2**32
 # In 1973. Any later time in seconds, milliseconds or microseconds is a smaller number.
 _LEAST_NANOSECONDS = 10**17

@@ -184,6 +184,23 @@ def test_a_pattern_opens_with_no_channel_file_and_the_guess_is_told(day, folder,
         assert told.count("channel 051 is guessed: FIX/FAST, incremental 2") == 1
 
 
+def test_a_template_file_may_stand_in_the_channel_files_place(day, folder):
+    opened = fh.open(folder / "sample.pcap", TEMPLATES, channel=None)
+    assert opened.bars(every="1 minuto").to_arrow() == day.bars().to_arrow()
+
+
+def test_a_book_takes_a_side_by_the_name_that_tables_give_it(day):
+    book = day.book("PETR4", "10h01min30s")
+    names = sorted(day.orders("PETR4").to_pandas().side.dropna().unique())
+    assert list(map(book.orders, names)) == list(map(book.orders, (fh.Side.BID, fh.Side.OFFER)))
+
+
+def test_a_table_that_is_taken_for_a_data_frame_says_what_to_call(day):
+    for mistake in (lambda table: table["price"], list, pd.DataFrame):
+        with pytest.raises(TypeError, match="to_pandas"):
+            mistake(day.trades())
+
+
 def test_binary_umdf_needs_only_its_capture(shared_data):
     days = shared_data / "binary-scenarios"
     capture = days / "feeds_a_and_b.pcap.gz"
