@@ -1,11 +1,16 @@
 """The simulated days that benchmarks read. Making one takes minutes, so each is kept."""
 
+import gzip
 import hashlib
 import math
+import shutil
 import socket
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+
+import zstandard
 
 from feedhandler.config import Config, Encoding, Feed, Stream
 from feedhandler.fast.model import Templates
@@ -14,6 +19,7 @@ from feedhandler.simulator import Options, Simulator, binary_config, default_con
 from feedhandler.sources.pcap import FILE_HEADER, RECORD_HEADER, PcapWriter
 
 CHANNEL = "051"
+_COMPRESSORS = {"zstd": zstandard.open, "gzip": partial(gzip.open, compresslevel=6)}
 _GROUP = slice(30, 34)  # in an Ethernet frame
 
 
@@ -42,6 +48,16 @@ class Day:
                     if packet[_GROUP] not in dropped:
                         kept.append(header + packet)
             day.capture.write_bytes(b"".join(kept))
+        return day
+
+    def compressed(self, kind: str) -> "Day":
+        """The same day, with a capture that is packed as ``zstd`` or ``gzip`` does by default."""
+        day = replace(self, capture=self.capture.with_suffix(f".pcap.{kind}"))
+        if not day.capture.exists():
+            unfinished = day.capture.with_suffix(".part")
+            with self.capture.open("rb") as source, _COMPRESSORS[kind](unfinished, "wb") as packed:
+                shutil.copyfileobj(source, packed)
+            unfinished.rename(day.capture)
         return day
 
 

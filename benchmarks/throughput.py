@@ -2,6 +2,7 @@
 
 import os
 import struct
+import time
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -92,6 +93,32 @@ def simulated(day: Day, peer: Peer | None, rounds: int) -> None:
         "capture to books, feed A only": partial(capture_to_books, day.feed_a_only()),
     }
     compare("Simulated day", frames, runs, peer, rounds)
+    compressed(day, frames, peer, rounds)
+
+
+def compressed(day: Day, frames: Frames, peer: Peer | None, rounds: int) -> None:
+    """By the clock, and in the processor time of the engine's thread and of the unpacking one."""
+    spent: dict[str, list[float]] = {}
+
+    def from_file(kind: str, packed: Day) -> float:
+        process, thread = time.process_time_ns(), time.thread_time_ns()
+        elapsed, engine = replayed(packed)
+        process, thread = time.process_time_ns() - process, time.thread_time_ns() - thread
+        (messages,) = (channel.health().messages for channel in engine.channels.values())
+        shares = {"both threads": process, "the engine's": thread, "unpacking": process - thread}
+        for name, share in shares.items():
+            spent.setdefault(f"from {kind}, {name}", []).append(share / messages)
+        return elapsed / messages
+
+    runs: dict[str, Run] = {
+        f"capture to books, from {kind}": partial(from_file, kind, day.compressed(kind))
+        for kind in ("zstd", "gzip")
+    }
+    if peer:
+        runs[_PEER] = partial(peer.decode, frames.path, frames.passes, frames.checksum)
+    report("Compressed captures, by the clock", alternate(runs, rounds), "ns a message", _PEER)
+    least = {name: min(each) for name, each in spent.items()}
+    report("Compressed captures, processor time", least, "ns a message", None)
 
 
 def real(path: Path, templates: Templates, peer: Peer | None, rounds: int) -> None:

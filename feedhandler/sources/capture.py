@@ -17,7 +17,7 @@ from feedhandler.sources.clocks import Start, corrected, rewound, shifts
 from feedhandler.sources.files import (
     READ_ERRORS,
     Input,
-    Opened,
+    Stream,
     inputs_of,
     open_input,
     starts_a_capture,
@@ -25,6 +25,7 @@ from feedhandler.sources.files import (
     unreadable,
 )
 from feedhandler.sources.notes import FILE_NAME, Content, Hole, Label, NoteReader
+from feedhandler.sources.read_ahead import ReadAhead
 from feedhandler.sources.skipped import skipped_packets
 from feedhandler.sources.strangers import stranger
 from feedhandler.support.errors import DataError
@@ -311,36 +312,37 @@ class _Chain:
         self._report = report
         self._file = 0
         self._current = files[0]
-        self._opened: Opened | None = None
+        self._content: Stream | ReadAhead | None = None
+        self._stored: Stream | ReadAhead | None = None
         self._damage: str | None = None
         self._open_files = ExitStack()
 
     def fill(self) -> None:
-        if self._opened is None:
+        if self._content is None:
             self._open_next()
         elif self._reader.fault and self._reader.packets == 0:
             raise DataError(f"{self._current.name}: {self._reader.fault}.")
         elif self._reader.fault:
             self._abandon(self._reader.fault)
         else:
-            self._read(self._opened)
+            self._read(self._content)
 
     def unread(self) -> int:
         """Bytes as they are stored, so before any decompression."""
         left = sum(file.size or 0 for file in self._waiting)
-        if self._opened and self._current.size:
-            left += max(0, self._current.size - self._opened.stored.tell())
+        if self._stored and self._current.size:
+            left += max(0, self._current.size - self._stored.tell())
         return left
 
     def close(self) -> None:
-        self._opened = self._damage = None
+        self._content = self._stored = self._damage = None
         self._open_files.close()
 
-    def _read(self, opened: Opened) -> None:
+    def _read(self, content: Stream | ReadAhead) -> None:
         size = 0
         if self._damage is None:
             try:
-                size = opened.rest.readinto1(self._reader.space(_READ_SIZE))
+                size = content.readinto1(self._reader.space(_READ_SIZE))
             except READ_ERRORS as error:
                 self._damage = f"the file is damaged or cut short ({error})"
         self._reader.filled(size)
@@ -391,7 +393,10 @@ class _Chain:
         self._names.append(name)
         self._reader.space(len(start))[:] = start
         self._reader.filled(len(start))
-        self._opened = opened
+        self._content, self._stored = opened.rest, opened.stored
+        if self._current.is_file and opened.rest is not opened.stored:
+            self._content = self._stored = ahead = ReadAhead(opened.rest, opened.stored)
+            self._open_files.callback(ahead.stop)
 
 
 def _starts_a_frame(start: bytes) -> bool:

@@ -8,10 +8,18 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from typing import Any, Protocol
 
 import lz4.frame
 import zstandard
+
+# zlib-ng has zlib's interface, checks and messages at twice its speed, but not every processor has
+# a wheel of it.
+try:
+    _zlib = import_module("zlib_ng.zlib_ng")
+except ImportError:
+    _zlib = zlib
 
 _LONGEST_WINDOW = 1 << 31  # zstd --long=31, the most that it writes
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS  # with its header and checksum
@@ -77,7 +85,7 @@ class _GzipMember:
     """``gzip.open`` takes a member of another kind, as from ``cat a.gz b.zst``, for damage."""
 
     def __init__(self) -> None:
-        self._member = zlib.decompressobj(_GZIP_WINDOW)
+        self._member: zlib._Decompress = _zlib.decompressobj(_GZIP_WINDOW)
         self._error: zlib.error | None = None
 
     @property
@@ -98,10 +106,12 @@ class _GzipMember:
         data, before = self._member.unconsumed_tail + data, self._member.copy()
         try:
             return self._member.decompress(data, max_length)
-        except zlib.error as error:
-            self._error = error  # for the next call, since what came before is good
+        except _zlib.error as error:
+            self._error = zlib.error(
+                *error.args
+            )  # for the next call, since what came before is good
         pieces = []
-        with suppress(zlib.error):
+        with suppress(_zlib.error):
             for at in range(len(data)):
                 pieces.append(before.decompress(data[at : at + 1]))
         return b"".join(pieces)

@@ -61,6 +61,7 @@ class Input:
     name: str
     size: int | None
     open: Callable[[], Any]
+    is_file: bool = False
 
     @property
     def base_name(self) -> str:
@@ -146,7 +147,7 @@ def _expand(paths: Iterable[Path], tell: Tell) -> Iterator[Path]:
 
 
 def _file(path: Path) -> Input:
-    return Input(str(path), path.stat().st_size, partial(_open_file, path))
+    return Input(str(path), path.stat().st_size, partial(_open_file, path), is_file=True)
 
 
 def _pipe(path: Path, open_files: ExitStack) -> Input:

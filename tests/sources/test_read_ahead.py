@@ -1,0 +1,166 @@
+"""A compressed file is unpacked on a second thread, which changes nothing and ends with it."""
+
+import gc
+import gzip
+import io
+import os
+import random
+import signal
+import threading
+import zlib
+from contextlib import suppress
+from functools import partial
+
+import pytest
+import zstandard
+
+from feedhandler.sources import compression, read_ahead
+from feedhandler.sources.capture import Capture
+from feedhandler.sources.read_ahead import ReadAhead
+from tests.sources.packets import START, ethernet, ip, pcap, udp
+
+_random = random.Random(0)
+PAYLOADS = [_random.randbytes(100) * 12 for _ in range(8_000)]
+DAY = pcap([(START + at, ethernet(ip(udp(each)))) for at, each in enumerate(PAYLOADS)])
+COMPRESSORS = {"gzip": partial(gzip.compress, compresslevel=1), "zstd": zstandard.compress}
+HARMS = {
+    "whole": lambda packed: packed,
+    "cut": lambda packed: packed[: len(packed) * 3 // 4],
+    "overwritten": lambda packed: packed[:-200_000] + b"\xff" * 100_000 + packed[-100_000:],
+    "strange tail": lambda packed: packed + b"tail",
+}
+
+
+@pytest.fixture
+def day(tmp_path):
+    (tmp_path / "day").write_bytes(zstandard.compress(DAY))
+    return tmp_path / "day"
+
+
+def threads():
+    return [each for each in threading.enumerate() if each.name.startswith("feedhandler-unpack")]
+
+
+def payloads(capture, enough=None):
+    found = []
+    while (enough is None or len(found) < enough) and capture.fill():
+        found += [row[-1] for row in capture.core.take_datagrams()]
+    return found
+
+
+def outcome(path):
+    with Capture([path]) as capture:
+        return payloads(capture), capture.faults
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("members", [1, 7])
+@pytest.mark.parametrize("kind", COMPRESSORS)
+def test_a_file_reads_as_a_pipe_does_which_has_no_thread(tmp_path, kind, members, harm):
+    step = len(DAY) // members + 1
+    parts = [COMPRESSORS[kind](DAY[at : at + step]) for at in range(0, len(DAY), step)]
+    packed, path = HARMS[harm](b"".join(parts)), tmp_path / "day"
+    path.write_bytes(packed)
+    found, faults = outcome(path)
+    assert (found[:4_000], bool(faults)) == (PAYLOADS[:4_000], harm != "whole")
+    assert found == PAYLOADS or harm in ("cut", "overwritten")
+
+    def pour():
+        with suppress(BrokenPipeError):
+            path.write_bytes(packed)
+
+    path.unlink()
+    os.mkfifo(path)
+    writer = threading.Thread(target=pour)
+    writer.start()
+    with Capture([path]) as capture:
+        piped = payloads(capture, 3_000)
+        assert not threads()
+        assert (piped + payloads(capture), capture.faults) == (found, faults)
+    writer.join()
+
+
+def test_gzip_reads_alike_with_the_standard_library(monkeypatch):
+    pytest.importorskip("zlib_ng")
+    packed, choose = gzip.compress(DAY[:20_000]), random.Random(1)
+
+    def unpacked(content):
+        stream, pieces = compression.unpacker(content)(io.BytesIO(content)), []
+        try:
+            while piece := stream.read1():
+                pieces.append(piece)
+        except (zlib.error, EOFError) as error:
+            return b"".join(pieces), repr(error)
+        return b"".join(pieces), None
+
+    harmed = [bytearray(packed) for _ in range(200)]
+    for each in harmed:
+        each[choose.randrange(3, choose.choice([100, len(packed)]))] ^= 1 << choose.randrange(8)
+    outcomes = list(map(unpacked, harmed))
+    assert len({error for _, error in outcomes}) > 3
+    monkeypatch.setattr(compression, "_zlib", zlib)
+    assert list(map(unpacked, harmed)) == outcomes
+
+
+def test_a_look_at_the_start_needs_no_thread(day):
+    with Capture([day]) as capture:
+        capture.fill()
+        assert not threads()
+
+
+@pytest.mark.parametrize("error", [None, KeyboardInterrupt])
+def test_the_thread_ends_when_the_capture_is_left(day, error):
+    with suppress(KeyboardInterrupt), Capture([day]) as capture:
+        payloads(capture, 3_000)
+        assert len(threads()) == 1
+        if error:
+            raise error
+    assert not threads()
+
+
+def test_the_thread_ends_with_its_file(day):
+    with Capture([day]) as capture:
+        assert payloads(capture) == PAYLOADS
+        assert not threads()
+
+
+def test_the_thread_ends_when_the_capture_is_collected(day):
+    capture = Capture([day])
+    payloads(capture, 3_000)
+    (thread,) = threads()
+    del capture
+    gc.collect()
+    thread.join(30)
+    assert not threads()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_parent_and_child_both_read_on_after_a_fork(day):
+    with Capture([day]) as capture:
+        first = payloads(capture, 3_000)
+        if (child := os.fork()) == 0:
+            try:
+                signal.alarm(30)
+                os._exit(first + payloads(capture) != PAYLOADS)
+            finally:
+                os._exit(2)
+        assert first + payloads(capture) == PAYLOADS
+    assert os.waitpid(child, 0)[1] == 0
+
+
+def test_it_reads_on_when_no_thread_can_be_had(day, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert outcome(day) == (PAYLOADS, [])
+
+
+def test_it_is_never_more_than_two_batches_ahead():
+    stream = io.BytesIO(bytes(30 << 20))
+    ahead, given = ReadAhead(stream, stream), 0
+    while size := ahead.readinto1(memoryview(bytearray(700_000))):
+        given += size
+        ahead.stop()
+        assert given <= ahead.tell() <= stream.tell() <= given + 2 * read_ahead._BATCH_SIZE
+    assert given == 30 << 20
