@@ -27,6 +27,9 @@ target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE Threads::Threads)
 target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${FEEDHANDLER_WERROR}>:-Werror>)
 
+# Copying two members as one wide value stalls when they have just been stored one by one.
+target_compile_options(_core PRIVATE -fno-tree-slp-vectorize)
+
 # Skylake-family processors can't cache a jump that touches a 32-byte boundary.
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries ALIGNS_JUMPS)

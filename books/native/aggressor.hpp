@@ -61,7 +61,7 @@ class Aggressors {
   static bool is_crossed(const Book& book) {
     const Ladder &bids = book.ladder(kBids), &offers = book.ladder(kOffers);
     if (bids.size() == 0 || offers.size() == 0) return false;
-    const int64_t bid = bids[0].price, offer = offers[0].price;
+    const int64_t bid = bids.price_at(0), offer = offers.price_at(0);
     return bid == kNoPrice || offer == kNoPrice || bid >= offer;
   }
 
@@ -83,7 +83,7 @@ class Aggressors {
       if (ladder.has(trade.price)) return side;
       const bool is_full = book.depth() != 0 && ladder.size() == book.depth();
       if (!is_full) continue;
-      const int64_t last = ladder[ladder.size() - 1].price;
+      const int64_t last = ladder.price_at(ladder.size() - 1);
       if (last != kNoPrice && ladder.rank(trade.price) < ladder.rank(last)) return side;
     }
     return {};

@@ -105,27 +105,8 @@ class EventLog {
   }
 
   [[gnu::always_inline]] Event& add(Action action, const Entry& entry, int64_t inserted) {
-    Event& event = next();
-    event.ts_event = entry.time;
-    event.ts_recv = context.ts_recv;
-    event.security_id = entry.security_id;
-    event.price = entry.price;
-    event.size = entry.size == kNoSize ? 0 : entry.size;
-    event.order_id = entry.id;
-    event.sequence = context.sequence;
-    event.buyer = entry.buyer;
-    event.seller = entry.seller;
-    event.position = entry.position;
-    event.detail = entry.orders;
-    event.conditions = entry.conditions;
-    event.channel = context.channel;
-    event.action = action;
-    event.side = entry.in_book() ? kSideLetters[side_of(entry)] : entry.aggressor;
-    event.flags = context.flags;
-    event.stream = entry.stream;
-    event.kind = static_cast<char>(entry.type);
-    event.exponent = entry.exponent;
-    return has_age(action) && inserted != 0 ? set_age(event, inserted) : event;
+    const uint32_t detail = has_age(action) && inserted != 0 ? age(entry, inserted) : entry.orders;
+    return write(action, entry, detail);
   }
 
   // For an entry that may be a trade. `add` leaves this to the few events that need it.
@@ -172,24 +153,46 @@ class EventLog {
            action == kBust;
   }
 
-  [[gnu::always_inline]] Event& set_age(Event& event, int64_t inserted) {
-    const uint64_t age = static_cast<uint64_t>(event.ts_event) - static_cast<uint64_t>(inserted);
-    const uint64_t milliseconds = age / kMillisecond;
-    if (milliseconds * kMillisecond == age && milliseconds + 1 < kAgeInField) [[likely]] {
-      event.detail = static_cast<uint32_t>(milliseconds + 1);
-      return event;
-    }
-    event.detail = kAgeInField;
-    // Nanosecond times nearly always come this way, so it is add_fields for one field, in place.
-    next();
-    Event& field = events_[size_ - 2];
-    Event& owner = events_[size_ - 1] = field;
-    field.action = Action::kField;
-    field.detail = kInsertTime;
+  [[gnu::always_inline]] Event& write(Action action, const Entry& entry, uint32_t detail) {
+    Event& event = next();
+    event.ts_event = entry.time;
+    event.ts_recv = context.ts_recv;
+    event.security_id = entry.security_id;
+    event.price = entry.price;
+    event.size = entry.size == kNoSize ? 0 : entry.size;
+    event.order_id = entry.id;
+    event.sequence = context.sequence;
+    event.buyer = entry.buyer;
+    event.seller = entry.seller;
+    event.position = entry.position;
+    event.detail = detail;
+    event.conditions = entry.conditions;
+    event.channel = context.channel;
+    event.action = action;
+    event.side = entry.in_book() ? kSideLetters[side_of(entry)] : entry.aggressor;
+    event.flags = context.flags;
+    event.stream = entry.stream;
+    event.kind = static_cast<char>(entry.type);
+    event.exponent = entry.exponent;
+    return event;
+  }
+
+  // What an event's `detail` says of its age. One that it can't hold goes in a field before it.
+  [[gnu::always_inline]] uint32_t age(const Entry& entry, int64_t inserted) {
+    const uint64_t elapsed = static_cast<uint64_t>(entry.time) - static_cast<uint64_t>(inserted);
+    const uint64_t milliseconds = elapsed / kMillisecond;
+    if (milliseconds * kMillisecond == elapsed && milliseconds + 1 < kAgeInField) [[likely]]
+      return static_cast<uint32_t>(milliseconds + 1);
+    add_insertion_time(entry, inserted);
+    return kAgeInField;
+  }
+
+  // Nanosecond times nearly always come this way.
+  [[gnu::noinline]] void add_insertion_time(const Entry& entry, int64_t inserted) {
+    Event& field = write(Action::kField, entry, kInsertTime);
     field.price = inserted;
     field.exponent = 0;
     field.size = 0;
-    return owner;
   }
 
   [[gnu::always_inline]] Event& next() {

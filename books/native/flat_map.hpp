@@ -3,8 +3,11 @@
 
 #include <bit>
 #include <cstdint>
+#include <span>
 #include <utility>
 #include <vector>
+
+#include "books/native/pages.hpp"
 
 namespace books {
 
@@ -58,7 +61,7 @@ class FlatMap {
   void clear() { *this = FlatMap(); }
 
   // The free ones too.
-  const std::vector<Record>& slots() const { return slots_; }
+  std::span<const Record> slots() const { return slots_; }
 
   template <class Visit>
   void for_each(Visit visit) const {
@@ -68,7 +71,7 @@ class FlatMap {
   }
 
  private:
-  using Slots = std::vector<Record>;
+  using Slots = std::vector<Record, Paged<Record>>;
 
   static constexpr size_t kSmallest = 8;
 

@@ -34,6 +34,8 @@ class Ladder {
   int64_t rank(int64_t price) const { return price == kNoPrice ? kNoPrice : price * sign_; }
 
   // Level 0 is the best.
+  int64_t price_at(size_t index) const { return rank(ranks_[ranks_.size() - 1 - index]); }
+
   Level operator[](size_t index) const {
     const int64_t at = ranks_[ranks_.size() - 1 - index];
     const Total& total = *totals_.find(key(at));

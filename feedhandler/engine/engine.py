@@ -1,9 +1,11 @@
 """The engine that live feeds, captures and tests share. It reads no clock and no socket."""
 
 import logging
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum
+from functools import partial
 from ipaddress import IPv4Address
 from typing import Self
 
@@ -64,7 +66,9 @@ class Engine:
     ) -> None:
         self.config = config
         self.replayer = replayer
-        self.news: deque[News] = deque(maxlen=_NEWS_KEPT)
+        self._news: deque[News] = deque(maxlen=_NEWS_KEPT)
+        self._unread_news: deque[Callable[[], News | None]] = deque()
+        self._news_lock = threading.Lock()
         self.place: Callable[[int, int], str] | None = None
         self.last_malformed: dict[str, str] = {}  # the cause, by channel
         self.sites_differed = False
@@ -151,6 +155,18 @@ class Engine:
             channel.finish()
         self._read_notices()
 
+    @property
+    def news(self) -> deque[News]:
+        """The latest items. Each is read when it is first asked for, by any thread."""
+        self._read_news(len(self._unread_news))
+        return self._news
+
+    def _read_news(self, most: int) -> None:
+        with self._news_lock:
+            for _ in range(min(most, len(self._unread_news))):
+                if news := self._unread_news.popleft()():
+                    self._news.append(news)
+
     def take_events(self) -> Events:
         """The events since the last call, unless an output has taken them."""
         return np.frombuffer(self.core.take_events(), EVENT)
@@ -234,8 +250,11 @@ class Engine:
             encoding = self._encodings[channel]
             match NoticeKind(kind):
                 case NoticeKind.NEWS:
-                    if news := encoding.news(channel, number, to_datetime(time), text):
-                        self.news.append(news)
+                    self._unread_news.append(
+                        partial(encoding.news, channel, number, to_datetime(time), text)
+                    )
+                    if len(self._unread_news) > _NEWS_KEPT:
+                        self._read_news(1)
                     continue
                 case NoticeKind.MALFORMED:
                     self.last_malformed[channel] = decode_text(text)

@@ -34,7 +34,8 @@ def build_decoder(
     for template in templates.by_id.values():
         program.add_template(template.id, builder.segment(template.instructions))
     portable = os.environ.get("FEEDHANDLER_PORTABLE") == "1"
-    return _core.Decoder(program, limits or _core.DecoderLimits(), portable)
+    shaped = os.environ.get("FEEDHANDLER_SHAPES") != "0"
+    return _core.Decoder(program, limits or _core.DecoderLimits(), portable, shaped)
 
 
 def _leaves(instructions: Iterable[Instruction]) -> Iterator[Field | DynamicReference]:

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "books/native/event.hpp"
+#include "books/native/pages.hpp"
 
 namespace recovery {
 
@@ -65,11 +66,13 @@ class Trail {
   }
 
  private:
+  using Ring = std::vector<Change, books::Paged<Change>>;
+
   static constexpr size_t kSmallest = 64;
   static constexpr size_t kFirstSize = 1 << 16;
 
   [[gnu::noinline]] void grow() {
-    std::vector<Change> larger(ring_.size() * 2);
+    Ring larger(ring_.size() * 2);
     for (Chain at = first_; at != end_; ++at) {
       larger[at & (larger.size() - 1)] = ring_[at & mask_];
     }
@@ -79,7 +82,7 @@ class Trail {
 
   size_t most_;
   size_t wanted_ = kFirstSize;
-  std::vector<Change> ring_;
+  Ring ring_;
   size_t mask_ = kSmallest - 1;
   Chain start_ = 1;  // of these numbers
   Chain first_ = 1;

@@ -53,6 +53,22 @@ Field* add_field(Program& program, uint32_t tag, std::string label, int type, in
   return program.add_field(std::move(field), key);
 }
 
+// All that books would be given of a message, so that the decoder's paths can be compared.
+nb::tuple entries(MessageReader& reader, const nb::bytes& data) {
+  const support::PaddedBytes padded(span_of(data));
+  const books::Message& message = reader.read(padded.span());
+  nb::list entries;
+  for (const books::Entry& entry : message.entries) {
+    nb::list details;
+    for (const books::Detail& detail : message.details_of(entry)) {
+      details.append(nb::make_tuple(detail.tag, detail.exponent, detail.value));
+    }
+    entries.append(nb::make_tuple(int(entry.type), int(entry.update), entry.security_id, entry.rpt_seq, entry.price, entry.exponent, entry.size,
+        entry.previous_size, entry.id, entry.time, entry.inserted, entry.position, entry.orders, entry.buyer, entry.seller, entry.conditions, int(entry.stream), details));
+  }
+  return nb::make_tuple(int(message.type), message.sequence, message.time, entries);
+}
+
 // Decodes every frame and does nothing else, for benchmarks. Returns the sum of tag 34.
 uint64_t decode_only(Decoder& decoder, const nb::bytes& padded_frames, size_t size) {
   struct Sum {
@@ -84,7 +100,8 @@ void bind(nb::module_& module) {
   using namespace nb::literals;
   module.def("decode_only", &decode_only);
   nb::class_<MessageReader, support::Reader>(module, "FastReader")
-      .def(nb::init<std::shared_ptr<Decoder>>());
+      .def(nb::init<std::shared_ptr<Decoder>>())
+      .def("entries", &entries);
 
   nb::class_<Field>(module, "Field");
   nb::class_<Segment>(module, "Segment")
@@ -107,7 +124,8 @@ void bind(nb::module_& module) {
       .def_rw("nesting", &Limits::nesting);
 
   nb::class_<Decoder>(module, "Decoder")
-      .def(nb::init<std::shared_ptr<Program>, Limits, bool>())
+      .def(nb::init<std::shared_ptr<Program>, Limits, bool, bool>())
+      .def("shaped", &Decoder::shaped)
       .def_prop_ro("native", &Decoder::native)
       .def("decode_whole",
            [](Decoder& decoder, const nb::bytes& data) {

@@ -50,7 +50,12 @@ struct PortableBits {
     return result;
   }
 
-  static unsigned count(uint64_t bits) { return static_cast<unsigned>(std::popcount(bits)); }
+  // std::popcount is a library call on a processor that may lack the instruction.
+  static unsigned count(uint64_t bits) {
+    bits -= bits >> 1 & 0x5555555555555555;
+    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+    return static_cast<unsigned>(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
+  }
 };
 
 #if defined(__x86_64__)

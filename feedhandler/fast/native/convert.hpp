@@ -62,13 +62,15 @@ inline constexpr std::array<int64_t, 19> kPowersOfTen = [] {
   return number;
 }
 
-// A field of a template, wherever its value is.
+// A field of a template, and its value.
 struct Source {
-  uint64_t bit = 0;  // in its block; 0 if the block has no such field
   const Step* step = nullptr;
+  const Value* held = nullptr;
   Type type{};
 
-  const Value& value() const { return step->value; }
+  static Source of(const Step& step) { return {&step, &step.value, step.type()}; }
+
+  const Value& value() const { return *held; }
 
   // Text that is no number gives 0.
   [[gnu::always_inline]] uint64_t natural() const {
@@ -155,12 +157,10 @@ class Calendar {
 
   // YYYYMMDDhhmmssSSS as a number or as text, with or without separators and milliseconds.
   [[gnu::always_inline]] std::optional<int64_t> timestamp(const Source& source) {
-    uint64_t stamp = digits(source);
-    if (stamp < 100'000'000'000'000) stamp *= 1000;
-    const std::optional<int64_t> day = midnight(stamp / 1'000'000'000);
-    const std::optional<int64_t> time = time_of_day(stamp % 1'000'000'000);
-    if (!day || !time) return {};
-    return *day + *time;
+    const uint64_t stamp = digits(source);
+    if (stamp - minute_ < minute_length_) [[likely]]
+      return minute_start_ + static_cast<int64_t>(stamp - minute_) * books::kMillisecond;
+    return other_minute(stamp < 100'000'000'000'000 ? stamp * 1000 : stamp);
   }
 
   [[gnu::always_inline]] static uint64_t digits(const Source& source) {
@@ -177,6 +177,17 @@ class Calendar {
     return number;
   }
 
+  [[gnu::noinline]] std::optional<int64_t> other_minute(uint64_t stamp) {
+    const std::optional<int64_t> day = midnight(stamp / 1'000'000'000);
+    const std::optional<int64_t> time = time_of_day(stamp % 1'000'000'000);
+    if (!day || !time) return {};
+    const uint64_t within = stamp % 100'000;
+    minute_ = stamp - within;
+    minute_start_ = *day + *time - static_cast<int64_t>(within) * books::kMillisecond;
+    minute_length_ = 60'000;
+    return *day + *time;
+  }
+
   [[gnu::noinline]] void turn_to(uint64_t yyyymmdd) {
     using namespace std::chrono;
     date_ = yyyymmdd;
@@ -187,6 +198,8 @@ class Calendar {
     if (parts.ok()) midnight_ = nanoseconds(sys_days(parts).time_since_epoch()).count();
   }
 
+  uint64_t minute_ = 0, minute_length_ = 0;  // the last time stamp's, as it is written
+  int64_t minute_start_ = 0;
   uint64_t date_ = 0;
   std::optional<int64_t> midnight_;
 };

@@ -17,7 +17,18 @@ inline constexpr size_t kLongestText = 1 << 20;
 
 inline bool is_integer(Type type) { return type < Type::kDecimal; }
 inline bool is_text(Type type) { return type > Type::kDecimal; }
-inline bool is_signed(Type type) { return type == Type::kInt32 || type == Type::kInt64; }
+constexpr bool is_signed(Type type) { return type == Type::kInt32 || type == Type::kInt64; }
+
+constexpr int64_t lowest_of(Type type) {
+  if (!is_signed(type)) return 0;
+  return type == Type::kInt32 ? INT32_MIN : INT64_MIN;
+}
+
+constexpr uint64_t highest_of(Type type) {
+  if (type == Type::kInt32) return INT32_MAX;
+  if (type == Type::kUInt32) return UINT32_MAX;
+  return type == Type::kInt64 ? INT64_MAX : UINT64_MAX;
+}
 
 // Text that outlives its message, padded like one.
 class OwnedText {
@@ -61,17 +72,6 @@ struct Field {
     return op != Operator::kNone && op != Operator::kDelta;
   }
 
-  int64_t lowest() const {
-    if (!is_signed(type)) return 0;
-    return type == Type::kInt32 ? INT32_MIN : INT64_MIN;
-  }
-
-  uint64_t highest() const {
-    if (type == Type::kInt32) return INT32_MAX;
-    if (type == Type::kUInt32) return UINT32_MAX;
-    return type == Type::kInt64 ? INT64_MAX : UINT64_MAX;
-  }
-
   [[noreturn, gnu::cold, gnu::noinline]] void refuse(const char* why) const {
     throw Malformed("field " + label + " " + why);
   }
@@ -109,7 +109,7 @@ struct Field {
 
   int64_t checked(Wide number) const {
     const bool fits = type == Type::kDecimal ? number == static_cast<int64_t>(number)
-                                             : number >= lowest() && number <= highest();
+                                             : number >= lowest_of(type) && number <= highest_of(type);
     if (!fits) refuse("overflows its type");
     return static_cast<int64_t>(number);
   }

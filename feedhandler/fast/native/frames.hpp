@@ -21,7 +21,7 @@ template <class Visit>
     if (payload.size() < kFrameHeader) return "a frame's header is cut short";
     const support::Piece frame = frame_at(payload.data());
     if (size_of(frame) > payload.size()) return "a frame is longer than its datagram";
-    if (frame.chunk == 0 || frame.chunk > frame.count) {
+    if (frame.chunk - 1u >= frame.count) {
       return "a frame's chunk number is out of range";
     }
     visit(frame);

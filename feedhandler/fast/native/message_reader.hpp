@@ -18,24 +18,27 @@ class MessageReader final : public support::Reader {
   }
 
   support::Cut cut(support::Bytes datagram) override {
-    if (datagram.size() >= kFrameHeader) [[likely]] {
-      only_frame_ = frame_at(datagram.data());
-      if (size_of(only_frame_) == datagram.size() && only_frame_.count == 1 &&
-          only_frame_.chunk == 1) [[likely]]
-        return {{&only_frame_, 1}, nullptr, {}};
-    }
-    frames_.clear();
+    size_t count = 0;
     const char* fault =
-        for_each_frame(datagram, [&](const support::Piece& frame) { frames_.push_back(frame); });
+        for_each_frame(datagram, [&](const support::Piece& frame) __attribute__((always_inline)) {
+          if (count == room_) [[unlikely]]
+            frames_.resize(room_ = 2 * count + 8);
+          // Member by member: a wide load of what was just stored in parts would stall.
+          support::Piece& kept = frames_[count++];
+          kept.number = frame.number;
+          kept.count = frame.count;
+          kept.chunk = frame.chunk;
+          kept.bytes = {frame.bytes.data(), frame.bytes.size()};
+        });
     if (fault == nullptr) [[likely]]
-      return {frames_, nullptr, {}};
+      return {{frames_.data(), count}, nullptr, {}};
     if (datagram.size() < sizeof(uint32_t)) return {{}, fault, {}};
     return {{}, fault, support::big32(datagram.data())};
   }
 
   books::Message& read(support::Bytes padded) override {
     message_.bytes = padded;
-    static_cast<books::MessageHeader&>(message_) = {};
+    static_cast<books::MessageHeader&>(message_) = blank_header_;
     message_.entries.clear();
     message_.details.clear();
     message_.listings.clear();
@@ -56,9 +59,7 @@ class MessageReader final : public support::Reader {
       return;
     }
     if (sequence.field->tag == kNoMdEntries) {
-      books::Entry& entry = message_.entries.emplace_back(blank_);
-      entry.time = message_.time;
-      entry.first_detail = static_cast<uint32_t>(message_.details.size());
+      begin_entry();
     } else if (sequence.field->tag == kNoRelatedSym) {
       message_.listings.emplace_back();
     }
@@ -67,13 +68,32 @@ class MessageReader final : public support::Reader {
   [[gnu::always_inline]] void fields(const Block& block, uint64_t present) {
     const Plan& plan = plans_[block.index];
     if (plan.scope == Scope::kEntry) {
-      plan.usual ? entry_fields<true>(plan, block, present)
+      plan.usual ? planned_entry_fields<true>(plan, block, present)
                  : unusual_entry_fields(plan, block, present);
     } else if (plan.scope == Scope::kHeader) {
       header_fields(plan, block, present);
     } else if (plan.scope == Scope::kListing) {
       listing_fields(plan, block, present);
     }
+  }
+
+  [[gnu::always_inline]] void usual_header(const Block& block,
+                                           const UsualValues<kHeaderShape>& usual) {
+    const Plan& plan = plans_[block.index];
+    if (plan.type.bit != 0) message_.type = books::MessageType{plan.type.letter('?')};
+    number_and_time(Shaped<kHeaderShape>{block, usual});
+  }
+
+  [[gnu::always_inline]] void usual_entry(const Block& block,
+                                          const UsualValues<kEntryShape>& usual) {
+    books::Entry& entry = begin_entry();
+    const Shaped<kEntryShape> fields{block, usual};
+    entry_fields(entry, fields);
+    trade_id(entry, fields);
+  }
+
+  [[gnu::noinline]] void other_entry_fields(const Block& block, uint64_t present) {
+    planned_entry_fields<true>(plans_[block.index], block, present);
   }
 
  private:
@@ -84,21 +104,25 @@ class MessageReader final : public support::Reader {
 
   enum class Scope : uint8_t { kIgnored, kHeader, kEntry, kListing };
 
+  struct Place : Source {
+    uint64_t bit = 0;  // in its block; 0 if the block has no such field
+  };
+
   struct Plan {
     Scope scope = Scope::kIgnored;
     uint64_t details = 0;  // the fields that have no member of their own
     uint64_t rare = 0;
     bool usual = true;  // every field has the type that usual_type() gives
-    Source type, sequence, time, date, security_id, rpt_seq, update, price, size, previous_size;
-    Source order_id, trade_id, buyer, seller, position, orders, stream, quote, trade;
-    Source insert_date, insert_time;
-    Source new_sequence, last_processed, loop_size, depth, group, transact_time, symbol;
-    Source appl_id, feed_type;
+    Place type, sequence, time, date, security_id, rpt_seq, update, price, size, previous_size;
+    Place order_id, trade_id, buyer, seller, position, orders, stream, quote, trade;
+    Place insert_date, insert_time;
+    Place new_sequence, last_processed, loop_size, depth, group, transact_time, symbol;
+    Place appl_id, feed_type;
   };
 
   struct Member {
     uint32_t tag;
-    Source Plan::* source;
+    Place Plan::* source;
     bool rare;
   };
 
@@ -139,13 +163,59 @@ class MessageReader final : public support::Reader {
   static constexpr Member kChannelMembers[] = {
       {1180, &Plan::appl_id, false}, {1022, &Plan::feed_type, false}, {264, &Plan::depth, false}};
 
-  // The types of B3's incremental templates.
-  [[gnu::always_inline]] static constexpr Type usual_type(Source Plan::* member) {
+  // The types of these in B3's incremental templates.
+  static constexpr Place Plan::* kTyped[] = {
+      &Plan::update, &Plan::type,  &Plan::security_id, &Plan::rpt_seq,     &Plan::date,
+      &Plan::time,   &Plan::price, &Plan::size,        &Plan::insert_date, &Plan::insert_time};
+
+  [[gnu::always_inline]] static constexpr Type usual_type(Place Plan::* member) {
     if (member == &Plan::type) return Type::kAscii;
     if (member == &Plan::security_id) return Type::kUInt64;
     if (member == &Plan::price) return Type::kDecimal;
     return member == &Plan::size ? Type::kInt64 : Type::kUInt32;
   }
+
+  // A block's fields by their tags, where its plan says that they are. With kUsual their types are
+  // known when this is compiled, so no conversion has to ask.
+  template <const auto& kMembers, bool kUsual>
+  struct Planned {
+    const Plan& plan;
+    uint64_t present;
+
+    template <uint32_t kTag>
+    static constexpr Place Plan::* kMember =
+        std::ranges::find(kMembers, kTag, &Member::tag)->source;
+
+    template <uint32_t kTag>
+    [[gnu::always_inline]] bool has() const {
+      return present & (plan.*kMember<kTag>).bit;
+    }
+
+    template <uint32_t kTag>
+    [[gnu::always_inline]] Source get() const {
+      const Place& place = plan.*kMember<kTag>;
+      constexpr bool kIsKnown = kUsual && std::ranges::count(kTyped, kMember<kTag>) != 0;
+      return {place.step, place.held, kIsKnown ? usual_type(kMember<kTag>) : place.type};
+    }
+  };
+
+  // The same for a shape's.
+  template <const Shape& kShape>
+  struct Shaped {
+    const Block& block;
+    const UsualValues<kShape>& usual;
+
+    template <uint32_t kTag>
+    [[gnu::always_inline]] bool has() const {
+      return usual.present >> kShape.index_of(kTag) & 1;
+    }
+
+    template <uint32_t kTag>
+    [[gnu::always_inline]] Source get() const {
+      constexpr size_t kIndex = std::min(kShape.index_of(kTag), kShape.fields.size() - 1);
+      return {block.fit.places[kIndex].step, &usual.values[kIndex], kShape.fields[kIndex].type};
+    }
+  };
 
   static bool is_detail(Scope scope, uint32_t tag) {
     if (scope == Scope::kHeader) {
@@ -180,15 +250,13 @@ class MessageReader final : public support::Reader {
       const uint64_t bit = uint64_t{1} << i;
       const auto member = std::ranges::find(members, step.field->tag, &Member::tag);
       if (member != members.end()) {
-        plan.*member->source = {bit, &step, step.type()};
+        plan.*member->source = {Source::of(step), bit};
         if (member->rare) plan.rare |= bit;
       } else if (is_detail(plan.scope, step.field->tag)) {
         plan.details |= bit;
       }
     }
-    for (const auto member :
-         {&Plan::update, &Plan::type, &Plan::security_id, &Plan::rpt_seq, &Plan::date, &Plan::time,
-          &Plan::price, &Plan::size, &Plan::insert_date, &Plan::insert_time}) {
+    for (const auto member : kTyped) {
       plan.usual &= (plan.*member).bit == 0 || (plan.*member).type == usual_type(member);
     }
     return plan;
@@ -197,15 +265,21 @@ class MessageReader final : public support::Reader {
   [[gnu::always_inline]] void header_fields(const Plan& plan, const Block& block,
                                             uint64_t present) {
     if (present & plan.type.bit) message_.type = books::MessageType{plan.type.letter('?')};
-    if (present & plan.sequence.bit) message_.sequence = plan.sequence.natural32();
-    if (present & plan.time.bit) message_.time = calendar_.timestamp(plan.time).value_or(0);
+    number_and_time(Planned<kHeaderMembers, false>{plan, present});
     if (present & (plan.rare | plan.details)) [[unlikely]]
       rare_header_fields(plan, block, present);
   }
 
+  template <class Fields>
+  [[gnu::always_inline]] void number_and_time(const Fields& fields) {
+    if (fields.template has<34>()) message_.sequence = fields.template get<34>().natural32();
+    if (fields.template has<52>())
+      message_.time = calendar_.timestamp(fields.template get<52>()).value_or(0);
+  }
+
   [[gnu::noinline]] void rare_header_fields(const Plan& plan, const Block& block,
                                             uint64_t present) {
-    const auto take = [&](const Source& source, uint32_t& target) {
+    const auto take = [&](const Place& source, uint32_t& target) {
       if (present & source.bit) target = source.natural32();
     };
     take(plan.rpt_seq, message_.rpt_seq);
@@ -223,50 +297,59 @@ class MessageReader final : public support::Reader {
 
   [[gnu::noinline]] void unusual_entry_fields(const Plan& plan, const Block& block,
                                               uint64_t present) {
-    entry_fields<false>(plan, block, present);
+    planned_entry_fields<false>(plan, block, present);
   }
 
-  // With kUsual the types are known when this is compiled, so no conversion has to ask.
+  [[gnu::always_inline]] books::Entry& begin_entry() {
+    books::Entry& entry = message_.entries.emplace_back(blank_);
+    entry.time = message_.time;
+    entry.first_detail = static_cast<uint32_t>(message_.details.size());
+    return entry;
+  }
+
   template <bool kUsual>
-  [[gnu::always_inline]] void entry_fields(const Plan& plan, const Block& block, uint64_t present) {
-    const auto typed = [&](Source Plan::* member) __attribute__((always_inline)) {
-      const Source& source = plan.*member;
-      return Source{source.bit, source.step, kUsual ? usual_type(member) : source.type};
-    };
+  [[gnu::always_inline]] void planned_entry_fields(const Plan& plan, const Block& block,
+                                                   uint64_t present) {
     books::Entry& entry = message_.entries.back();
-    if (present & plan.update.bit) {
-      constexpr auto kOther = static_cast<uint64_t>(books::Update::kOther);
-      entry.update = static_cast<books::Update>(std::min(typed(&Plan::update).natural(), kOther));
-    }
-    if (present & plan.type.bit) entry.type = books::EntryType{typed(&Plan::type).letter('?')};
-    if (present & plan.security_id.bit) entry.security_id = typed(&Plan::security_id).natural();
-    if (present & plan.rpt_seq.bit) entry.rpt_seq = typed(&Plan::rpt_seq).natural32();
-    if (present & plan.time.bit)
-      entry.time = entry_time(typed(&Plan::date), typed(&Plan::time), present);
-    if (present & (plan.insert_date.bit | plan.insert_time.bit)) {
-      entry.inserted =
-          insertion_time(typed(&Plan::insert_date), typed(&Plan::insert_time), present, entry.time);
-    }
-    if (present & plan.price.bit) set_price(entry, typed(&Plan::price));
-    if (present & plan.size.bit) entry.size = typed(&Plan::size).integer();
-    if (present & plan.order_id.bit) entry.id = plan.order_id.natural();
-    // An order names one firm, and which of the two is a toss-up that a branch would often lose.
-    if (const uint64_t firms = present & (plan.buyer.bit | plan.seller.bit)) {
-      const bool buys = firms & plan.buyer.bit;
-      (buys ? entry.buyer : entry.seller) = (buys ? plan.buyer : plan.seller).natural32();
-    }
-    if (present & plan.previous_size.bit) entry.previous_size = plan.previous_size.integer();
-    if (present & plan.position.bit) entry.position = plan.position.natural32();
-    if (present & plan.orders.bit) entry.orders = plan.orders.natural32();
-    const uint64_t both_firms = plan.buyer.bit | plan.seller.bit;
-    if (plan.seller.bit != 0 && (present & both_firms) == both_firms)
-      entry.seller = plan.seller.natural32();
+    entry_fields(entry, Planned<kEntryMembers, kUsual>{plan, present});
     if (present & (plan.rare | plan.details)) rare_entry_fields(entry, plan, block, present);
+  }
+
+  // The tags are those of kEntryMembers.
+  template <class Fields>
+  [[gnu::always_inline]] void entry_fields(books::Entry& entry, const Fields& fields) {
+#define HAS(tag) fields.template has<tag>()
+#define GET(tag) fields.template get<tag>()
+    constexpr auto kOther = static_cast<uint64_t>(books::Update::kOther);
+    if (HAS(279)) entry.update = static_cast<books::Update>(std::min(GET(279).natural(), kOther));
+    if (HAS(269)) entry.type = books::EntryType{GET(269).letter('?')};
+    if (HAS(48)) entry.security_id = GET(48).natural();
+    if (HAS(83)) entry.rpt_seq = GET(83).natural32();
+    if (HAS(273)) entry.time = entry_time(HAS(272), GET(272), GET(273));
+    if (HAS(37016) || HAS(37017)) {
+      entry.inserted = insertion_time(HAS(37016), GET(37016), HAS(37017), GET(37017), entry.time);
+    }
+    if (HAS(270)) set_price(entry, GET(270));
+    if (HAS(271)) entry.size = GET(271).integer();
+    if (HAS(37)) entry.id = GET(37).natural();
+    if (HAS(288)) entry.buyer = GET(288).natural32();
+    if (HAS(289)) entry.seller = GET(289).natural32();
+    if (HAS(37780)) entry.previous_size = GET(37780).integer();
+    if (HAS(290)) entry.position = GET(290).natural32();
+    if (HAS(346)) entry.orders = GET(346).natural32();
+#undef HAS
+#undef GET
+  }
+
+  template <class Fields>
+  [[gnu::always_inline]] static void trade_id(books::Entry& entry, const Fields& fields) {
+    if (fields.template has<1003>() && !entry.in_book())
+      entry.id = fields.template get<1003>().natural();
   }
 
   [[gnu::noinline]] void rare_entry_fields(books::Entry& entry, const Plan& plan,
                                            const Block& block, uint64_t present) {
-    if ((present & plan.trade_id.bit) && !entry.in_book()) entry.id = plan.trade_id.natural();
+    trade_id(entry, Planned<kEntryMembers, false>{plan, present});
     if (present & plan.stream.bit) entry.stream = plan.stream.letter('?');
     if (present & plan.quote.bit) entry.conditions |= parse_conditions(plan.quote, quote_condition);
     if (present & plan.trade.bit) entry.conditions |= parse_conditions(plan.trade, trade_condition);
@@ -289,28 +372,26 @@ class MessageReader final : public support::Reader {
     for (uint64_t rest = present & ~plan.update.bit; rest != 0; rest &= rest - 1) {
       const Step& step = block.steps[std::countr_zero(rest)];
       if (step.code >= Code::kSequence) continue;
-      std::string field =
-          std::to_string(step.field->tag) + '=' + Source{0, &step, step.type()}.text();
+      std::string field = std::to_string(step.field->tag) + '=' + Source::of(step).text();
       if (step.type() == Type::kDecimal) field += 'e' + std::to_string(step.value.exponent);
       listing.digest += std::hash<std::string>{}(field);
     }
   }
 
-  [[gnu::always_inline]] int64_t entry_time(const Source& date, const Source& clock,
-                                            uint64_t present) {
+  [[gnu::always_inline]] int64_t entry_time(bool has_date, const Source& date,
+                                            const Source& clock) {
     const std::optional<int64_t> time = Calendar::time_of_day(clock);
-    const std::optional<int64_t> day = present & date.bit
-                                           ? calendar_.midnight(Calendar::digits(date))
-                                           : message_.time - message_.time % kDay;
+    const std::optional<int64_t> day = has_date ? calendar_.midnight(Calendar::digits(date))
+                                                : message_.time - message_.time % kDay;
     return time && day ? *day + *time : message_.time;
   }
 
   // A date alone gives its midnight, since a bust is matched by that date.
-  [[gnu::always_inline]] int64_t insertion_time(const Source& date, const Source& clock,
-                                                uint64_t present, int64_t entry_time) {
+  [[gnu::always_inline]] int64_t insertion_time(bool has_date, const Source& date, bool has_clock,
+                                                const Source& clock, int64_t entry_time) {
     std::optional<int64_t> day, time;
-    if (present & date.bit) day = insertion_calendar_.midnight(Calendar::digits(date));
-    if (present & clock.bit) time = Calendar::time_of_day(clock);
+    if (has_date) day = insertion_calendar_.midnight(Calendar::digits(date));
+    if (has_clock) time = Calendar::time_of_day(clock);
     if (day) return *day + time.value_or(0);
     if (!time) return 0;
     // Only an order of an earlier session needs its date, but a session can pass midnight in UTC.
@@ -338,7 +419,7 @@ class MessageReader final : public support::Reader {
     uint32_t count = 0;
     for (; fields != 0; fields &= fields - 1, ++count) {
       const Step& step = block.steps[std::countr_zero(fields)];
-      message_.details.push_back(detail({0, &step, step.type()}));
+      message_.details.push_back(detail(Source::of(step)));
     }
     return count;
   }
@@ -380,10 +461,12 @@ class MessageReader final : public support::Reader {
 
   std::shared_ptr<Decoder> decoder_;
   std::vector<Plan> plans_;
-  support::Piece only_frame_{};  // most datagrams have one
   std::vector<support::Piece> frames_;
+  size_t room_ = 0;
   books::Message message_;
-  books::Entry blank_;  // copying it is far quicker than the compiler's way of zeroing one
+  // Copying these is far quicker than the compiler's way of zeroing one.
+  books::Entry blank_;
+  books::MessageHeader blank_header_;
   Calendar calendar_;
   Calendar insertion_calendar_;  // each remembers one date
   int64_t transact_time_ = 0;

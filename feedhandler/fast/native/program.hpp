@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "feedhandler/fast/native/field.hpp"
+#include "feedhandler/fast/native/shape.hpp"
 
 namespace fast {
 
@@ -73,12 +73,14 @@ struct Block {
   uint32_t index = 0;
   uint32_t sequence_tag = 0;  // the length tag of the outermost sequence around it, or 0
   uint32_t depth = 0;         // how many sequences are around it
+  Fit fit;
 };
 
 // A template's body, a group or a sequence's element.
 struct Segment {
   std::vector<Block> blocks;
   bool has_presence_map = false;
+  bool shaped = false;  // a template whose one block, and whose entries' one, have a `fit`
 };
 
 // Built by tables.py, one instruction at a time, inner segments first.
@@ -160,6 +162,7 @@ class Program {
   }
 
   const std::vector<Block*>& blocks() const { return blocks_; }
+  std::deque<Segment>& segments() { return segments_; }
 
  private:
   struct Appended {
@@ -202,8 +205,8 @@ class Program {
       step.value = field->initial;
       step.nullable = field->optional;
       if (!is_text(field->type)) step.initial = field->initial.number;
-      step.lowest = field->lowest();
-      step.highest = field->highest();
+      step.lowest = lowest_of(field->type);
+      step.highest = highest_of(field->type);
     }
     if (takes_bit) {
       block.owners |= bit;

@@ -5,41 +5,50 @@
 
 namespace fast {
 
+// What a short cut needs to know of its field's type. In a shape it is known at compile time.
+struct Range {
+  bool nullable;
+  int64_t lowest;
+  uint64_t highest;
+
+  [[gnu::always_inline]] static Range of(const Step& step) { return {step.nullable, step.lowest, step.highest}; }
+};
+
 template <class Number>
-[[gnu::always_inline]] inline void store(Step& step, Number number) {
-  if (number < step.lowest || (number > 0 && Wide{number} > step.highest)) [[unlikely]] {
+[[gnu::always_inline]] inline void store(const Step& step, Range range, Value& value, Number number) {
+  if (number < range.lowest || (number > 0 && Wide{number} > range.highest)) [[unlikely]] {
     step.field->refuse("overflows its type");
   }
-  step.value.number = static_cast<int64_t>(number);
+  value.number = static_cast<int64_t>(number);
 }
 
 // An increment whose bit is clear.
-[[gnu::always_inline]] inline void increment(Step& step, bool defined) {
+[[gnu::always_inline]] inline void increment(const Step& step, Value& value, bool defined) {
   if (!defined && !step.field->has_initial) step.field->refuse("is mandatory but has no value");
-  store(step, defined ? step.value.number + 1 : step.initial);
+  store(step, {false, 0, UINT32_MAX}, value, defined ? value.number + 1 : step.initial);
 }
 
 // False if the field is NULL.
 template <class Bits, Code kCode>
-[[gnu::always_inline]] inline bool short_cut(Step& step, const uint8_t*& at, const uint8_t* end,
+[[gnu::always_inline]] inline bool short_cut(const Step& step, Range range, Value& value, const uint8_t*& at, const uint8_t* end,
                                              bool sent, bool defined) {
-  const int64_t base = defined ? step.value.number : step.initial;
+  const int64_t base = defined ? value.number : step.initial;
   if constexpr (kCode == Code::kAscii) {
-    return read_ascii(at, end, step.nullable, step.value);
+    return read_ascii(at, end, range.nullable, value);
   } else if constexpr (kCode == Code::kPrice) {
-    step.value.exponent = step.initial_exponent;
+    value.exponent = step.initial_exponent;
     if (sent) {
       Wide exponent;
       const uint8_t* const start = at;
-      if (!read_integer<Bits, true>(at, step.nullable, exponent)) [[unlikely]] {
+      if (!read_integer<Bits, true>(at, range.nullable, exponent)) [[unlikely]] {
         // Whether a mantissa follows hangs on this, and scan() knows only the one-byte NULL.
         if (at != start + 1) step.field->refuse("has an overlong NULL");
         return false;
       }
-      step.value.exponent = step.field->checked_exponent(exponent);
+      value.exponent = step.field->checked_exponent(exponent);
     }
     return with_integer<Bits, true>(at, [&](auto delta) __attribute__((always_inline)) {
-      if (__builtin_add_overflow(base, delta, &step.value.number)) [[unlikely]] {
+      if (__builtin_add_overflow(base, delta, &value.number)) [[unlikely]] {
         step.field->refuse("overflows its type");
       }
       return true;
@@ -47,21 +56,27 @@ template <class Bits, Code kCode>
   } else {
     constexpr bool kSigned = kCode != Code::kUnsigned;
     return with_integer<Bits, kSigned>(at, [&](auto number) __attribute__((always_inline)) {
-      if (number == 0 && step.nullable) [[unlikely]]
+      if (number == 0 && range.nullable) [[unlikely]]
         return false;
-      number -= kSigned ? step.nullable & (number > 0) : step.nullable;
+      number -= kSigned ? range.nullable & (number > 0) : range.nullable;
       if constexpr (kCode == Code::kDelta) {
-        store(step, number + (step.lowest < 0 ? Wide{base} : Wide{static_cast<uint64_t>(base)}));
+        store(step, range, value, number + (range.lowest < 0 ? Wide{base} : Wide{static_cast<uint64_t>(base)}));
       } else if constexpr (!kSigned && sizeof number == sizeof(int64_t)) {
-        if (static_cast<uint64_t>(number) > step.highest) [[unlikely]]
+        if (static_cast<uint64_t>(number) > range.highest) [[unlikely]]
           step.field->refuse("overflows its type");
-        step.value.number = number;
+        value.number = number;
       } else {
-        store(step, number);
+        store(step, range, value, number);
       }
       return true;
     });
   }
+}
+
+template <class Bits, Code kCode>
+[[gnu::always_inline]] inline bool short_cut(Step& step, const uint8_t*& at, const uint8_t* end,
+                                             bool sent, bool defined) {
+  return short_cut<Bits, kCode>(step, Range::of(step), step.value, at, end, sent, defined);
 }
 
 template <class Bits>

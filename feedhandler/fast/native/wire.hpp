@@ -150,6 +150,14 @@ class PresenceMap {
     return Bits::gather(reverse_within_bytes(word) >> 1) >> skipped;
   }
 
+  // The first eight bytes as they are in memory, with zeros after the map's end.
+  [[gnu::always_inline]] uint64_t word() const {
+    const uint64_t word = load_word(bytes_), stops = word & kStopBits;
+    return word & (stops ^ (stops - 1));
+  }
+
+  static constexpr uint64_t bit_in_word(unsigned bit) { return uint64_t{0x40} >> bit % 7 << bit / 7 * 8; }
+
   bool take_one() {
     const unsigned bit = used_++;
     return bit / 7 < length_ && (bytes_[bit / 7] & 0x40 >> bit % 7);

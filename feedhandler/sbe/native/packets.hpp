@@ -1,20 +1,12 @@
 // The packets of Binary UMDF, and the messages in them. All is little-endian.
 #pragma once
 
-#include <cstring>
-
 #include "feedhandler/support/native/reader.hpp"
 
 namespace sbe {
 
 using support::Bytes;
-
-template <class Number>
-[[gnu::always_inline]] inline Number load(const uint8_t* at) {
-  Number number;
-  std::memcpy(&number, at, sizeof number);
-  return number;
-}
+using support::load;
 
 struct PacketHeader {
   uint8_t channel;

@@ -23,7 +23,9 @@ class PacketReader final : public support::Reader {
     if (datagram.size() < sizeof(PacketHeader)) [[unlikely]]
       return {{}, "a packet's header is cut short", {}};
     const auto packet = load<PacketHeader>(datagram.data());
-    piece_ = {packet.number, 1, 1, datagram, packet.version};
+    piece_.number = packet.number;
+    piece_.bytes = datagram;
+    piece_.version = packet.version;
     return {{&piece_, 1}, nullptr, {}};
   }
 
@@ -84,8 +86,7 @@ class PacketReader final : public support::Reader {
     if (packet.size() < sizeof(PacketHeader)) support::fail("a packet's header is cut short");
     auto header = load<PacketHeader>(packet.data());
     if (!is_time(header.time)) header.time = 0;
-    static_cast<books::MessageHeader&>(message_) = {};
-    message_.type = Type::kIncremental;
+    static_cast<books::MessageHeader&>(message_) = blank_header_;
     message_.sequence = header.number;
     message_.time = header.time;
     message_.entries.clear();
@@ -200,8 +201,9 @@ class PacketReader final : public support::Reader {
 
   std::vector<std::shared_ptr<const Layout>> layouts_;  // by template id
   std::vector<SnapshotJoiner> joiners_;
-  support::Piece piece_{};
+  support::Piece piece_{0, 1, 1, {}};
   books::Message message_;
+  books::MessageHeader blank_header_{.type = Type::kIncremental};  // quicker to copy than to make
 };
 
 }  // namespace sbe

@@ -20,6 +20,7 @@ namespace sources {
 // A recording holds notes among its datagrams: packets to this address, which Python reads.
 inline constexpr uint32_t kNoteGroup = 0x7f423301;  // 127.66.51.1
 inline constexpr uint16_t kNotePort = 9;
+inline constexpr uint64_t kNoteAddress = Datagram::address_of(kNoteGroup, kNotePort);
 inline constexpr std::array<char, 8> kNoteMagic{'U', 'M', 'D', 'F', '-', 'R', 'E', 'C'};
 
 // One sequence of files, read one after another.
@@ -150,7 +151,7 @@ class CaptureReader {
              unwrap(packet.bytes, packet.wire_size, packet.link);
     if (ready_ && !sums_.passes(datagram_.address(), unwrapper_.sum())) [[unlikely]]
       ready_ = judge_sum();
-    if (datagram_.group == kNoteGroup && datagram_.port == kNotePort && ready_) [[unlikely]] {
+    if (datagram_.address() == kNoteAddress && ready_) [[unlikely]] {
       ready_ = false;
       examine_note();
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -12,8 +13,15 @@ using Bytes = std::span<const uint8_t>;
 // So many readable bytes follow everything that is decoded, for the decoders' wide loads.
 inline constexpr size_t kPadding = 64;
 
-inline uint16_t big16(const uint8_t* at) { return static_cast<uint16_t>(at[0] << 8 | at[1]); }
-inline uint32_t big32(const uint8_t* at) { return uint32_t{big16(at)} << 16 | big16(at + 2); }
+template <class Number>
+[[gnu::always_inline]] inline Number load(const uint8_t* at) {
+  Number number;
+  std::memcpy(&number, at, sizeof number);
+  return number;
+}
+
+inline uint16_t big16(const uint8_t* at) { return __builtin_bswap16(load<uint16_t>(at)); }
+inline uint32_t big32(const uint8_t* at) { return __builtin_bswap32(load<uint32_t>(at)); }
 
 // A copy of some bytes that a decoder can safely read.
 class PaddedBytes {

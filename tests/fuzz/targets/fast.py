@@ -1,24 +1,22 @@
-"""FAST messages. The native and the portable decoder must give the same values, or both refuse.
+"""FAST messages. Each of the decoder's paths must give the same values, or all refuse.
 
 The first byte chooses the templates, and whether the dictionary is reset for each message.
 """
 
-import os
 from contextlib import suppress
 from functools import cache
 from random import Random
-from unittest.mock import patch
 
 from feedhandler import _core
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.messages import MessageDecoder
-from feedhandler.fast.tables import build_decoder
 from feedhandler.support.errors import ConfigError, DataError
-from tests.fuzz import edges, every_operator, market
+from tests.fuzz import edges, every_operator, market, shapes
 
 TRACED = ()
 
-_TEMPLATES = (every_operator.templates(), market.OWN_TEMPLATES, *market.b3_templates())
+_MADE_UP = (every_operator.templates(), shapes.templates())
+_TEMPLATES = (*_MADE_UP, market.OWN_TEMPLATES, *market.b3_templates())
 _MOST_MESSAGES = 8
 _LIMITS = _core.DecoderLimits()
 _LIMITS.elements = 1000  # a group of constants takes no bytes, and a million would take seconds
@@ -34,7 +32,10 @@ def seeds():
             message = start + b"\x81" + start + b"\x80" * 64
         yield b"\0" + message
         yield b"\1" + message * 2
-    for index, templates in enumerate(_TEMPLATES[1:], 1):
+    encoder = Encoder(_TEMPLATES[1])
+    for template in list(_TEMPLATES[1].by_id.values()) * 3:
+        yield b"\2" + encoder.encode(shapes.values(template, random), template.id)
+    for index, templates in enumerate(_TEMPLATES[2:], 2):
         for seed, channel in enumerate(market.CONFIG.channels):
             for datagram in market.day(channel, seed, templates):
                 for *_, body in market.frames_of(datagram.payload):
@@ -49,9 +50,12 @@ def run(data):
     if not data:
         return
     index, keeps = divmod(data[0] % (2 * len(_TEMPLATES)), 2)
-    native, portable = (_decode(_decoder(index, keeps, flag), data[1:], keeps) for flag in "01")
+    native, portable = (_decode(_decoder(index, keeps, flag), data[1:], keeps) for flag in (0, 1))
     assert native == portable
     if not keeps:
+        general = shapes.outcome(_decoder(index, keeps, False, False), data[1:])
+        for flag in (0, 1):
+            assert shapes.outcome(_decoder(index, keeps, flag), data[1:]) == general
         with suppress(DataError):
             _for_people(index).line(data[1:])
             _for_people(index).fields(data[1:])
@@ -73,9 +77,10 @@ def _decode(decoder, data, keeps):
 
 
 @cache
-def _decoder(index, keeps, portable):
-    with patch.dict(os.environ, FEEDHANDLER_PORTABLE=portable):
-        return build_decoder(_TEMPLATES[index], _LIMITS, resets=not keeps)
+def _decoder(index, keeps, portable, shaped=True):
+    return shapes.decoder(
+        _TEMPLATES[index], portable=portable, shaped=shaped, limits=_LIMITS, resets=not keeps
+    )
 
 
 @cache
