@@ -24,12 +24,17 @@ FORMS = {
         *("16-nov-2026 10:01", "16/NOV/26 10:01", "16/11 10:01", "16/nov 10h01"),
         *("16 de novembro de 2026 às 10h01", "16/11/2026, 10:01", " 16/11/2026\xa0 10:01\n"),
         *("2026/11/16 10:01", "2026-11-16 10h01", "2026-11-16T10:01-03:00", "20261116T1001"),
+        *("2026-11-16 10:01:00.000000 São Paulo time", "10h01 (horário de Brasília)"),
+        *("segunda-feira, 16 de novembro de 2026 10:01", "Seg 16/11/26 10:01", "16.11.26 10:01"),
+        *("10:01 16/11/2026", "10h01 de 16/11", "10:01 GMT-3", "10:01-03:00", "03:01:00-10:00"),
+        *("20261116-13:01:00", "20261116130100000", "2026-11-16 1001"),
         *(time(10, 1), datetime(2026, 11, 16, 10, 1), pd.Timestamp("2026-11-16 10:01")),
         datetime(2026, 11, 16, 13, 1, tzinfo=UTC),
         *(np.datetime64("2026-11-16T13:01", unit) for unit in ("m", "s", "ms", "us", "ns")),
     ],
     "2026-11-16T12:00": ["9h", "9:00", "09hs", "9 horas", np.datetime64("2026-11-16T12")],
     "2026-11-16T13:01:30.25": ["10:01:30,25", "10h01min30,25s", "16/11/2026 10:01:30,250"],
+    "2026-11-16T13:01:30.129": ["20261116-13:01:30.129", 20261116130130129],  # tag 52
     "2026-11-16T13:01:30.123456789": [
         *("10:01:30.123456789", "16/11/26 10:01:30,123456789", "1794834090123456789"),
         *("2026-11-16 13:01:30.123456789 UTC", "2026-11-16 13:01:30.123456789+00:00"),
@@ -55,6 +60,11 @@ def test_a_time_is_understood(meant, typed):
         ("16-11-26", "Either end could be the year"),
         ("05/11/2026 10:01 AM", "24-hour clock"),
         ("25h", "No clock"),
+        ("01:30,3", "minutes and seconds"),
+        ("10.01.30", "a date or a time"),
+        *((span, "a span") for span in ("10:00-11:00", "10h-11", "2026-11-16 10:00-10:30")),
+        *((text, "is no time") for text in ("2026-11-16 10.30", "2026-11-16T10:30,5")),
+        ("2026-11-16+03:00", "is no time"),
         *(
             (text, "Write 10:30")
             for text in ("", "1:", "10", "10.01", "10h1", "46342,41", "nov/26")
@@ -80,7 +90,10 @@ def test_a_far_time_does_not_wrap_around():
 def test_a_message_number_is_told_from_a_time():
     assert {message_number(each) for each in (1234, np.uint32(1234), 1234.0)} == {1234}
     times = (DAY, np.int64(DAY), np.datetime64(1234, "ns"), "10:01", float("nan"))
-    assert {message_number(each) for each in times} == {None}
+    assert {message_number(each) for each in (*times, True)} == {None}
+    for neither in (10.30, 46342.41, -1):
+        with pytest.raises(UsageError, match="no message number"):
+            message_number(neither)
 
 
 @pytest.mark.parametrize(

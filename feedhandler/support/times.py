@@ -36,6 +36,7 @@ _UNITS = {name: length for length, names in _UNIT_NAMES.items() for name in name
 _MESSAGE_NUMBERS = 2**32
 # In 1973. Any later time in seconds, milliseconds or microseconds is a smaller number.
 _LEAST_NANOSECONDS = 10**17
+_SENDING_TIMES = range(2000 * 10**13, 2100 * 10**13)  # tag 52, as YYYYMMDDhhmmssSSS
 _LATEST = 9 * 10**18  # in 2255, and within int64
 
 
@@ -55,8 +56,14 @@ def parse_interval(typed: str | float | timedelta | np.timedelta64) -> int:
 def message_number(typed: object) -> int | None:
     """Where either may be given: a number that fits 32 bits is a message's, and no time."""
     value = _single(typed)
-    is_number = isinstance(value, int | float | Decimal | np.floating) or _is_integer(value)
-    return int(value) if is_number and abs(value) < _MESSAGE_NUMBERS else None
+    is_number = isinstance(value, float | Decimal | np.floating) or _is_integer(value)
+    if not (is_number and value == value and abs(value) < _MESSAGE_NUMBERS):
+        return None
+    if value < 0 or value != int(value):
+        raise UsageError(
+            f'{value} is no message number. Give a whole one from 0, or a time such as "10:30".'
+        )
+    return int(value)
 
 
 def parse_time(typed: Moment, day_of: int) -> int:
@@ -114,6 +121,8 @@ def _is_integer(value: object) -> bool:
 def _nanoseconds(value: Any, day_of: int) -> int:
     if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{18,19}\s*", value):
         value = int(value)
+    if _is_integer(value) and int(value) in _SENDING_TIMES:
+        value = str(value)
     if _is_integer(value):
         if int(value) < _LEAST_NANOSECONDS <= day_of:
             raise ValueError("A number must be nanoseconds since 1970, as an event's ts_recv is.")

@@ -17,6 +17,7 @@ _MONTHS = {"marco": 3} | {
 }
 _MONTH = f"(?P<month>{'|'.join(_MONTHS)})"
 _THEN_A_CLOCK = r"(?:(?:,? (?:[àa]s |- )?|t)(?P<clock>.+))?"
+_A_CLOCK_THEN = r"(?P<clock>\d\d?[:h]\S*?),? (?:de |- )?"
 _DATES = (
     r"(?P<year>\d{4})(?P<mark>[/.-])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
     r"(?P<day>\d\d?)(?P<mark>[/.-])(?P<month>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
@@ -31,8 +32,30 @@ _CLOCKS = (
     r"(?P<hour>\d\d?) ?h ?(?P<minute>\d\d)",
     rf"(?P<hour>\d\d?) ?h ?(?P<minute>\d\d?) ?(?:min|m)(?: ?{_SECONDS} ?(?:s|seg)?)?",
 )
-_ZONE = r" ?(?P<zone>z|utc|brt|[+-]\d\d(?::?\d\d)?)?"
-_OFFSETS = {"z": "+00:00", "utc": "+00:00", "brt": "-03:00"}
+_ZONE = r" ?(?P<zone>z|utc|gmt|brt|(?:utc|gmt)-0?3|[+-]\d\d(?::?\d\d)?)?"
+_OFFSETS = dict.fromkeys(("z", "utc", "gmt"), "+00:00") | dict.fromkeys(
+    ("brt", "utc-3", "utc-03", "gmt-3", "gmt-03"), "-03:00"
+)
+_ADDS_NOTHING = (
+    r"^(?:segunda|ter[çc]a|quarta|quinta|sexta|s[áa]bado|domingo|seg|ter|qua|qui|sex|s[áa]b|dom)"
+    r"(?:-feira|\.)?,? | \(?(?:s[ãa]o paulo(?: time)?|hor[áa]rio de bras[íi]lia)\)?$"
+)
+# Python alone takes more, and reads 10.30 as three tenths of a second after ten.
+_ISO = (
+    r"(?:\d{4}-?(?:\d\d-?\d\d|W\d\d(?:-?\d)?)(?:[Tt _-]|$))?"
+    r"(?:\d\d?(?::?\d\d(?::?\d\d(?:[.,:]\d+)?)?)? ?(?:Z|[+-][\d:]+)?)?"
+)
+# Tag 52, as FAST and as FIX write it. It is in UTC.
+_SENDING_TIME = r"(\d{8})(?:(\d{6})(\d{3})|-(\d\d:\d\d:\d\d)(?:\.(\d+))?)"
+_UNCLEAR = {
+    r".*\d ?[ap]\.?m\b.*": "With AM or PM the month may come first: use the 24-hour clock.",
+    r"\d\d?:\d\d[.,]\d+": "It could be minutes and seconds: write the hour and the seconds too.",
+    r"\d\d?\.\d\d\.\d\d": "It could be a date or a time of day: write slashes or colons.",
+    # B3 trades from nine, and no zone near it is that far behind UTC.
+    r"(?:.*[ t])?\d\d?(?::\d\d|h\d*) ?-(?:09|1\d|2[0-3]):?(?:\d\d)?": (
+        "It could be a span or a zone: give start and end apart."
+    ),
+}
 
 
 class Written(NamedTuple):
@@ -46,14 +69,20 @@ class Written(NamedTuple):
 def read(typed: str, year: int | None) -> Written:
     """``year`` is for a date that has none. A ValueError says what is wrong, if that is known."""
     text = " ".join(typed.split())
+    text = re.sub(_ADDS_NOTHING, "", text, flags=re.IGNORECASE)
+    for pattern, why in _UNCLEAR.items():
+        if re.fullmatch(pattern, text.lower()):
+            raise ValueError(why)
     with suppress(ValueError):
-        return _iso(text)
+        if sent := re.fullmatch(_SENDING_TIME, text):
+            return _iso(f"{sent[1]}T{sent[2] or sent[4]}.{sent[3] or sent[5] or 0}Z")
+        if re.fullmatch(_ISO, text):
+            return _iso(text)
     text = text.lower()
-    if re.search(r"\d ?[ap]\.?m\b", text):
-        raise ValueError("With AM or PM the month may come first: use the 24-hour clock.")
     for pattern in _DATES:
-        if parts := re.fullmatch(pattern + _THEN_A_CLOCK, text, re.ASCII):
-            return _clock(parts["clock"] or "0h")._replace(day=_date(parts.groupdict(), year))
+        for whole in (pattern + _THEN_A_CLOCK, _A_CLOCK_THEN + pattern):
+            if parts := re.fullmatch(whole, text, re.ASCII):
+                return _clock(parts["clock"] or "0h")._replace(day=_date(parts.groupdict(), year))
     return _clock(text)
 
 
