@@ -19,7 +19,7 @@ from feedhandler.engine.replay import replay_to_books
 from feedhandler.research.drafting.inputs import inputs_for
 from feedhandler.sources.capture import Capture
 from feedhandler.support.paths import matching
-from feedhandler.support.times import parse_time
+from feedhandler.support.times import local, parse_time
 from recovery.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -51,12 +51,18 @@ def replay(
     engine = Engine(inputs.config, inputs.templates, settings)
     with Capture(paths) as capture:
         capture.fill()
-        end = None if until is None else parse_time(until, capture.next_time() or 0)
+        first = capture.next_time() or 0
+        end = None if until is None else parse_time(until, first)
         replay_to_books(engine, capture, until)
     if end is not None and end > engine.core.now:
         engine.advance(end)  # past the capture's end nothing proves the books
     health = [channel.health() for channel in engine.channels.values()]
-    if not any(channel.messages or channel.last_seq for channel in health):
+    if end is not None and end < first:
+        logger.warning(
+            "--until is before the capture begins, at %s São Paulo time.",
+            f"{local(first):%F %T.%f}",
+        )
+    elif not any(channel.messages or channel.last_seq for channel in health):
         logger.warning(
             "No incremental message of the channels in %s was applied.", inputs.config.source
         )

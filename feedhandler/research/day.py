@@ -1,5 +1,6 @@
 """A capture, opened for research."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
 When: TypeAlias = Moment | None
 ChannelId: TypeAlias = str | int | None
 
+logger = logging.getLogger(__name__)
+
 _MOST_LEVELS = 1000
 
 
@@ -55,6 +58,8 @@ class Day:
     the channel file, unless ``channel`` says which. ``start`` and ``end`` (exclusive) go by receive
     time; a time with no zone is São Paulo time, and one with no date is on the capture's first day.
     """
+
+    _told_of_cut_time = False
 
     def __init__(self, store: Store, origin: Origin | None = None) -> None:
         self._store = store
@@ -85,7 +90,10 @@ class Day:
             return self._timeline.at_end(symbol, channel)
         if (number := message_number(at)) is not None:
             return self._timeline.at_sequence(symbol, channel, number)
-        return self._timeline.at_time(symbol, channel, self._time(at))
+        time = self._time(at)
+        if type(at) is datetime and at.microsecond and not time % 1000:
+            self._notice_cut_time(time)
+        return self._timeline.at_time(symbol, channel, time)
 
     def orders(
         self,
@@ -139,7 +147,7 @@ class Day:
     ) -> Charted:
         """What each broker bought and sold, of the trades that ``bars`` counts; net buyers first.
 
-        ``names`` gives names to firm codes: a mapping, or a CSV or .xlsx file.
+        ``names`` gives names to firm codes: a mapping, a data frame, or a CSV or .xlsx file.
         """
         selection = self._select(symbols, start, end, channel)
         return Charted(partial(tape.brokers, selection, read_names(names)), pictures.ranking)
@@ -310,7 +318,23 @@ class Day:
         return Timeline(self._store)
 
     def _time(self, when: Moment) -> int:
-        return parse_time(when, self._store.spool.first_time)
+        spool = self._store.spool
+        if type(when) is datetime and when in (self.start, self.end):  # which lack nanoseconds
+            return spool.first_time if when == self.start else spool.last_time
+        return parse_time(when, spool.first_time)
+
+    def _notice_cut_time(self, time: int) -> None:
+        """A message later in the same microsecond is most likely the one that was meant."""
+        if self._told_of_cut_time:
+            return
+        spool = self._store.spool
+        if spool.moment_of(*spool.place_of(time)) != spool.moment_of(*spool.place_of(time + 999)):
+            self._told_of_cut_time = True
+            logger.warning(
+                "A datetime has no nanoseconds, so this book is from just before a message of the "
+                'same microsecond. From polars, pass frame["ts_recv"][50:51] in place of '
+                'frame["ts_recv"][50], or pass the row\'s sequence.'
+            )
 
     def _select(self, symbols: Symbols, start: When, end: When, channel: ChannelId) -> Selection:
         first = 0 if start is None else self._time(start)

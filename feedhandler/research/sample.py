@@ -3,14 +3,17 @@
 import shutil
 import tempfile
 import weakref
+from dataclasses import dataclass
 from pathlib import Path
 
 from feedhandler.config import Config, format_config
 from feedhandler.fast.templates import load_templates
 from feedhandler.research.day import Day, open
+from feedhandler.research.origin import Origin
+from feedhandler.research.store import Store
 from feedhandler.sources.capture import PathLike
 from feedhandler.sources.pcap import PcapWriter
-from feedhandler.support.errors import UsageError
+from feedhandler.support.errors import DataError, UsageError
 
 _CAPTURE, _CHANNELS, _TEMPLATES = "sample.pcap", "sample-channels.xml", "sample-templates.xml"
 _LONGEST = 480  # minutes
@@ -32,7 +35,23 @@ def sample_day(
     scratch = tempfile.TemporaryDirectory(prefix="feedhandler-sample-")
     day = _make(Path(scratch.name), minutes, seed, outage)
     weakref.finalize(day, scratch.cleanup)
+    day._origin = _Scratch(**vars(day._origin), minutes=minutes, seed=seed, outage=outage)
     return day
+
+
+@dataclass(frozen=True)
+class _Scratch(Origin):
+    """Files that go with the day that made them, which a pickled copy can outlive."""
+
+    minutes: float
+    seed: int
+    outage: bool
+
+    def reopen(self) -> Store:
+        try:
+            return super().reopen()
+        except DataError:
+            return sample_day(minutes=self.minutes, seed=self.seed, outage=self.outage)._store
 
 
 def _make(folder: Path, minutes: float, seed: int, outage: bool) -> Day:

@@ -1,5 +1,7 @@
 """A file of broker names, as spreadsheets save it."""
 
+import pandas as pd
+import polars as pl
 import pytest
 
 import feedhandler as fh
@@ -34,6 +36,29 @@ def test_every_encoding(tmp_path, header, encoding):
 )
 def test_every_layout(tmp_path, text):
     assert read(tmp_path, text) == NAMES
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp850", "mac-roman"])
+@pytest.mark.parametrize(
+    "name", ["Itaú", "Ágora", "Renascença", "Órama Títulos", "Câmbio São José"]
+)
+def test_each_of_excels_code_pages(tmp_path, name, encoding):
+    assert read(tmp_path, f"Código;Nome\r\n3;{name}\r\n", encoding) == {3: name}
+
+
+def test_punctuation_is_not_taken_for_another_code_pages_letters(tmp_path):
+    name = "D\u2019Or \u2013 “Nº 1”"
+    assert read(tmp_path, f"3;{name}\xa0", "cp1252") == {3: name}
+
+
+def test_a_frame_or_a_series_whose_missing_names_stay_missing():
+    columns = {"Nome": [*NAMES.values(), None], "Código": [*NAMES, 8]}
+    frame = pd.DataFrame(columns)
+    series = frame.set_index("Código")["Nome"]
+    for given in (frame, frame.convert_dtypes(), pl.DataFrame(columns), series, series.to_dict()):
+        assert read_names(given) == NAMES
+    with pytest.raises(fh.UsageError, match="names is a list"):
+        read_names(["XP"])
 
 
 def test_a_workbook(tmp_path):

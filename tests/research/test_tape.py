@@ -1,5 +1,6 @@
 """The tape's tables against the exchange's own list of trades, and their charts."""
 
+import pickle
 from collections import Counter, defaultdict
 from fractions import Fraction
 
@@ -11,7 +12,9 @@ import feedhandler as fh
 from feedhandler.fast.tags import EntryType, StreamId, TradeCondition
 from feedhandler.research import store
 from feedhandler.research.tape.tally import average, tally, worth
+from tests.harness import PETR4
 from tests.research.days import simulate
+from tests.research.test_identity import OTHER, day_of, relisted
 
 TABLES = ["brokers", "broker_positions", "volume_at_price", "bars"]
 BID, OFFER = EntryType.BID, EntryType.OFFER
@@ -160,3 +163,23 @@ def test_names_stay_text_in_charts(sample, name):
     ax.figure.canvas.draw()
     texts = [one.get_text() for one in (*ax.get_yticklabels(), *ax.get_legend().get_texts())]
     assert any(text.endswith(r"$\nosuch{$ <b>\x1b") for text in texts)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_still_draws_when_it_is_cut_short_or_pickled(sample, name):
+    table = getattr(sample, name)("PETR4")
+    for copy in (table.head(2), pickle.loads(pickle.dumps(table))):
+        assert copy.plot().get_title("left").startswith("PETR4")
+
+
+def test_a_days_bar_is_titled_with_the_day_of_its_trades(sample):
+    assert sample.bars("PETR4", "1d").plot().get_title("left") == "PETR4 bars, 2026-11-16"
+
+
+@pytest.mark.parametrize(
+    ("security_id", "symbol", "asked"), [(OTHER, "PETR4", "PETR4"), (PETR4, "PETR5", PETR4)]
+)
+def test_a_chart_names_the_two_that_had_a_symbol_or_an_id(tmp_path, security_id, symbol, asked):
+    day = day_of(tmp_path, relisted(security_id, symbol))
+    with pytest.raises(fh.UsageError, match=f"'PETR4'.*{PETR4}.*'{symbol}'.*{security_id}"):
+        day.volume_at_price(asked).plot()

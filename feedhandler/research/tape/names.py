@@ -4,19 +4,28 @@ import codecs
 import csv
 import io
 import operator
+import os
 import re
 import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from feedhandler.sources.capture import PathLike
 from feedhandler.support.errors import DataError, UsageError
 from feedhandler.support.extras import require
 
-Names: TypeAlias = PathLike | Mapping[int, str] | None
+
+class Frame(Protocol):
+    """A data frame of codes and names, or a pandas series of names by code."""
+
+    def to_numpy(self) -> Any: ...
+
+
+Names: TypeAlias = PathLike | Mapping[int, str] | Frame | None
 Brokers: TypeAlias = int | str | Iterable[int | str] | None
 _Rows: TypeAlias = list[tuple[int, list[str]]]  # the cells of each line, by its number
 
@@ -33,14 +42,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Excel's plain CSV, and its "MS-DOS" and "Macintosh" ones. The first wins a tie.
+_CODE_PAGES = ("cp1252", "cp850", "mac-roman")
+_USUAL = frozenset("áàâãçéêíóôõúüÁÀÂÃÇÉÊÍÓÔÕÚÜºª°‘’“”–—\xa0")  # noqa: RUF001
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_names(source: Names) -> dict[int, str]:
     if source is None:
         return {}
-    if isinstance(source, Mapping):
-        return {_whole(code): str(name) for code, name in source.items()}
+    if not isinstance(source, str | os.PathLike):
+        return _in_memory(source)
     path = Path(source).expanduser()
     try:
         raw = path.read_bytes()
@@ -50,6 +62,27 @@ def read_names(source: Names) -> dict[int, str]:
         raise DataError(f"{path} is an .xls or has a password. Save it as plain .xlsx or CSV.")
     tables = _sheets(path, raw) if raw.startswith(_WORKBOOK) else _splits(path, _decode(raw))
     return _names(path, max(map(_tidy, tables), key=lambda rows: len(_entries(rows)), default=[]))
+
+
+def _in_memory(source: Any) -> dict[int, str]:
+    if hasattr(source, "columns"):
+        columns = [[title, *source[title]] for title in source.columns]
+        rows = [list(map(_text, cells)) for cells in zip(*columns, strict=True)]
+        return _names("The frame of names", _tidy(list(enumerate(rows, 1))))
+    if not hasattr(source, "items"):
+        raise UsageError(
+            f"names is a {type(source).__name__}. Give a mapping from code to name, "
+            "a data frame, or the path of a file."
+        )
+    return {_whole(code): _text(name) for code, name in source.items() if _text(name)}
+
+
+def _text(cell: object) -> str:
+    """Empty for None, and for what pandas has in its place."""
+    with suppress(TypeError):  # pandas' NA is neither true nor false
+        if cell is not None and cell == cell:
+            return str(cell)
+    return ""
 
 
 def firms_of(brokers: Brokers, names: Mapping[int, str]) -> set[int] | None:
@@ -96,12 +129,17 @@ def _decode(raw: bytes) -> str:
     marked = [encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)]
     if not marked and raw.count(0) * 3 > len(raw):
         marked = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    for encoding in (*marked[:1], "utf-8-sig", "cp1252"):
-        try:
+    for encoding in (*marked[:1], "utf-8-sig"):
+        with suppress(UnicodeDecodeError):
             return raw.decode(encoding).rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")
+    readings = (raw.decode(page, "replace").rstrip("\x1a\0") for page in _CODE_PAGES)
+    return max(readings, key=_likeness)
+
+
+def _likeness(text: str) -> int:
+    """To Portuguese, whose words hold no dash or quote, and no capital after a small letter."""
+    odd = re.findall(r"[a-z][À-Þ]|[A-Za-z][‘“”–—][a-z]", text)  # noqa: RUF001
+    return sum(letter in _USUAL for letter in text) - len(odd)
 
 
 def _splits(path: Path, text: str) -> Iterable[_Rows]:
@@ -132,7 +170,7 @@ def _sheets(path: Path, raw: bytes) -> list[_Rows]:
         raise DataError(f"{path} can't be read as .xlsx ({error}). Save it as CSV.") from None
     return [
         [
-            (line, ["" if cell is None else str(cell) for cell in cells])
+            (line, list(map(_text, cells)))
             for line, cells in enumerate(sheet.iter_rows(values_only=True), 1)
         ]
         for sheet in book.worksheets
@@ -173,7 +211,7 @@ def _entries(rows: _Rows) -> _Rows:
     ]
 
 
-def _names(path: Path, rows: _Rows) -> dict[int, str]:
+def _names(path: Path | str, rows: _Rows) -> dict[int, str]:
     entries = _entries(rows)
     if not entries:
         raise DataError(f"{path} has no broker. Give a code and a name on each line, as in 3;XP.")
@@ -207,7 +245,7 @@ def _names(path: Path, rows: _Rows) -> dict[int, str]:
 
 
 def _column(
-    path: Path,
+    path: Path | str,
     what: str,
     counts: Counter[int],
     header: Sequence[str],

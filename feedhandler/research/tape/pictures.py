@@ -1,21 +1,22 @@
 """The charts of the tape's tables. Each takes the rows of one instrument."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from books.units import to_datetime
 from feedhandler.research.charts import BID, OFFER, STALE, new_axes, set_time_axis, set_title
 from feedhandler.research.columns import Array, Columns
 from feedhandler.research.table import Table
 from feedhandler.support.errors import UsageError
 from feedhandler.support.extras import require
 from feedhandler.support.text import printable
-from feedhandler.support.times import SAO_PAULO
+from feedhandler.support.times import local
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_Draw: TypeAlias = "Callable[[Array, Axes | None], Axes]"
 
 _NEITHER, _INK = "#b0b7bf", "#263238"
 _MOST_BROKERS, _MOST_LINES, _MOST_PRICES, _LONGEST_NAME = 20, 10, 120, 28
@@ -26,24 +27,34 @@ _WHOLE = "{x:,.0f}"
 class Charted(Table):
     """A table that can draw itself."""
 
-    def __init__(
-        self, read: Callable[[], Iterator[Columns]], draw: "Callable[[Array, Axes | None], Axes]"
-    ) -> None:
+    def __init__(self, read: Callable[[], Iterator[Columns]], draw: _Draw) -> None:
         super().__init__(read)
         self._draw = draw
+
+    def head(self, rows: int = 10) -> "Charted":
+        """The first rows, which are read now."""
+        return _charted(super().head(rows), self._draw)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draws the rows, which must be of one instrument, on ``ax`` or a new figure."""
         rows = self.to_numpy()
-        count = len(np.unique(rows["security_id"]))
-        if not count:
+        listed = list(dict.fromkeys(rows[["symbol", "security_id"]].tolist()))
+        if not listed:
             raise UsageError("There is no trade to draw. Choose another symbol, broker or time.")
-        if count > 1:
+        if len(listed) > 1:
+            some = " and ".join(f"{symbol!r} (security id {id_})" for symbol, id_ in listed[:2])
             raise UsageError(
-                f"A chart shows one instrument, and this table has {count:,}. "
-                "Give the table one symbol or security id."
+                f"A chart shows one instrument, and this table has {len(listed):,}, such as "
+                f"{some}. Give the table a symbol or a security id that only one of them has."
             )
         return self._draw(rows, ax)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _charted, (Table(self._read), self._draw)
+
+
+def _charted(table: Table, draw: _Draw) -> Charted:
+    return Charted(table._read, draw)
 
 
 def ranking(rows: Array, ax: "Axes | None") -> "Axes":
@@ -80,7 +91,7 @@ def positions(interval: int, rows: Array, ax: "Axes | None") -> "Axes":
     ax.set_ylabel("Bought less sold")
     ax.yaxis.set_major_formatter(_WHOLE)
     set_time_axis(ax)
-    _finish(ax, rows, f"net positions{_share(len(shown), len(each))}, {_date(rows)}")
+    _finish(ax, rows, f"net positions{_share(len(shown), len(each))}, {_dates(rows, interval)}")
     return ax
 
 
@@ -148,7 +159,7 @@ def candles(interval: int, rows: Array, ax: "Axes | None") -> "Axes":
     margin = 0.01 * (ends[-1] - starts[0])
     ax.set_xlim(starts[0] - margin, ends[-1] + margin)
     set_time_axis(ax)
-    _finish(ax, rows, f"bars, {_date(rows)}", volume, warn=False)
+    _finish(ax, rows, f"bars, {_dates(rows, interval)}", volume, warn=False)
     return ax
 
 
@@ -206,9 +217,10 @@ def _share(shown: int, total: int) -> str:
     return f", the {shown} largest of {total:,}" if shown < total else ""
 
 
-def _date(rows: Array) -> str:
-
-    return f"{to_datetime(int(rows['ts_event'][0].astype(np.int64))).astimezone(SAO_PAULO):%F}"
+def _dates(rows: Array, interval: int) -> str:
+    """Of the intervals' middles, since one of a day begins on the evening before in São Paulo."""
+    starts = rows["ts_event"][[0, -1]].astype(np.int64).tolist()
+    return " to ".join(dict.fromkeys(f"{local(start + interval // 2):%F}" for start in starts))
 
 
 def _finish(ax: "Axes", rows: Array, what: str, *panels: "Axes", warn: bool = True) -> None:
@@ -216,6 +228,8 @@ def _finish(ax: "Axes", rows: Array, what: str, *panels: "Axes", warn: bool = Tr
     set_title(ax, f"{rows['symbol'][-1] or rows['security_id'][-1]} {what}{warning}")
     ax.spines[["top", "right"]].set_visible(False)
     handles = [handle for one in (*panels, ax) for handle in one.get_legend_handles_labels()[0]]
-    legend = ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    # Beside the candles, the colours of the volume would seem to be theirs.
+    corner = (1, 0.45 if panels else 1)
+    legend = ax.legend(handles=handles, loc="upper left", bbox_to_anchor=corner, frameon=False)
     for text in legend.get_texts():
         text.set(parse_math=False, usetex=False)

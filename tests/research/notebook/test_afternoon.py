@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 from concurrent.futures import ProcessPoolExecutor
+from datetime import timedelta
 
 import duckdb
 import numpy as np
@@ -70,6 +71,21 @@ def test_every_time_that_is_handed_out_is_taken_back_to_the_nanosecond(day):
         assert len(day.trades("PETR4", start=time)) == len(rows) - row
     assert day.book("PETR4", at=exact - 1).sequence < rows["sequence"][row]
     assert day.book("PETR4", at=rows["sequence"][row]).sequence == rows["sequence"][row]
+
+
+def test_a_days_own_end_is_taken_back_whole(day):
+    assert day.book("PETR4", at=day.end).sequence == day.book("PETR4").sequence
+
+
+def test_a_time_whose_nanoseconds_were_cut_off_is_told_of_once(folder, caplog):
+    day = fh.open(folder / "sample.pcap", folder / "sample-channels.xml")
+    times = day.trades("PETR4").to_polars()["ts_recv"]
+    for whole in (times[20:21], times[20] + timedelta(microseconds=1), day.start, day.end):
+        day.book("PETR4", whole)
+    assert "nanoseconds" not in caplog.text
+    for cut in times[20:22]:
+        day.book("PETR4", cut)
+    assert caplog.text.count("has no nanoseconds") == 1
 
 
 def test_a_preview_shows_rows_with_times_that_can_be_pasted_back(day):
@@ -153,6 +169,13 @@ def test_a_day_goes_to_a_worker_and_its_answers_come_back(day):
     assert theirs[1:3] == ours[1:3]
     assert theirs[3].to_arrow() == ours[3].to_arrow()
     assert repr(theirs[4:]) == repr(ours[4:])
+
+
+def test_a_pickled_sample_outlives_the_day_that_made_its_files():
+    day = fh.sample_day(minutes=1, seed=5)
+    pickled, trades = pickle.dumps(day), day.trades().to_arrow()
+    del day
+    assert pickle.loads(pickled).trades().to_arrow() == trades
 
 
 def test_a_day_whose_capture_has_changed_is_not_passed_off_as_the_same(folder, tmp_path):
@@ -239,6 +262,8 @@ def test_the_commands_take_a_pattern_and_no_channel_file(day, folder, tmp_path):
     known = run("replay", *given, *until, "--channels", folder / "sample-channels.xml")
     assert guessed.stdout == known.stdout
     assert ["is guessed" in each.stderr for each in (guessed, known)] == [True, False]
+    early = run("replay", *given, "--until", "9h")
+    assert "before the capture begins, at 2026-11-16 10:00" in early.stderr
 
     (tmp_path / "bad.pcap").write_text("no capture at all")
     out = "--out", tmp_path / "b3", "--table", "trades", "--jobs", 2
