@@ -183,3 +183,9 @@ def test_a_chart_names_the_two_that_had_a_symbol_or_an_id(tmp_path, security_id,
     day = day_of(tmp_path, relisted(security_id, symbol))
     with pytest.raises(fh.UsageError, match=f"'PETR4'.*{PETR4}.*'{symbol}'.*{security_id}"):
         day.volume_at_price(asked).plot()
+
+
+def test_candles_are_labelled_with_prices_that_can_trade(sample):
+    ticks = sample.bars("WINZ26", "5s").plot().get_yticks()
+    assert len(ticks) > 1
+    assert not (ticks % 5).any()

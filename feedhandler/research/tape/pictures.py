@@ -167,7 +167,8 @@ def _keep_to_top(ax: "Axes", low: float, high: float) -> None:
     """Leaves the lower part of the axes, with no price ticks, to the panels that lie over it."""
     room = (high - low) or abs(high) / 100 or 1
     bottom, top = low - 0.05 * room, high + 0.05 * room
-    ticks = require("matplotlib.ticker").MaxNLocator(7).tick_values(bottom, top)
+    locator = require("matplotlib.ticker").MaxNLocator(10, steps=[1, 5, 10])  # as ticks of price go
+    ticks = locator.tick_values(bottom, top)
     ax.set_yticks(ticks[(ticks >= bottom) & (ticks <= top)])
     ax.set_ylim(top - (top - bottom) / 0.55, top)
     ax.spines["left"].set_bounds(bottom, top)
