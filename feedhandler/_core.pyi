@@ -1,5 +1,7 @@
 """The compiled core. Each class is bound in the native/bindings.cpp of the package it serves."""
 
+from collections.abc import Callable
+
 import numpy as np
 import numpy.typing as npt
 
@@ -104,6 +106,13 @@ class Decoder:
     def decode_whole(self, message: bytes, /) -> list[Item]: ...
     def decode_next(self, data: bytes, reset: bool, /) -> tuple[list[Item], int]: ...
 
+class FastPrinter:
+    def __init__(self, escape: Callable[[bytes], str], /) -> None: ...
+    def line(self, decoder: Decoder, message: bytes, /) -> str: ...
+    def lines(
+        self, decoder: Decoder, messages: list[bytes | None], start: int, enough: int, /
+    ) -> tuple[str, int]: ...
+
 class FastReader(Reader):
     def __init__(self, decoder: Decoder, /) -> None: ...
     def entries(self, message: bytes, /) -> tuple[int, int, int, list[tuple[object, ...]]]: ...
@@ -113,6 +122,12 @@ def decode_only(decoder: Decoder, padded_frames: bytes, size: int, /) -> int: ..
 # sbe
 
 _Places = list[tuple[int, int, int, int, int | None]]
+
+class BinaryPrinter:
+    def __init__(
+        self, describe: Callable[[bytes], object], newest: int, escape: Callable[[bytes], str], /
+    ) -> None: ...
+    def lines(self, datagram: bytes, /) -> str: ...
 
 class BinaryReader(Reader):
     def __init__(self, most_entries: int, /) -> None: ...

@@ -10,7 +10,7 @@ from feedhandler import _core
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
 from feedhandler.support.errors import DataError
-from feedhandler.support.text import decode_text, printable
+from feedhandler.support.text import decode_text, field_text
 
 Raw: TypeAlias = int | tuple[int, int] | bytes
 Item: TypeAlias = tuple[str, int, Raw | None]
@@ -26,40 +26,43 @@ def unknown_template(templates: Templates, template_id: int) -> str:
 
 
 class MessageDecoder:
-    """Decodes single messages, each from an empty dictionary. Not for the hot path."""
+    """Decodes single messages, each from an empty dictionary."""
 
     def __init__(self, templates: Templates, limits: _core.DecoderLimits | None = None) -> None:
         self._templates = templates
         self._decoder = build_decoder(templates, limits)
+        self._printer = _core.FastPrinter(field_text)
 
     def line(self, message: bytes) -> str:
         """``tag=value|...`` in template order."""
-        items = self._items(message)
-        return "|".join(f"{tag}={_written(raw)}" for tag, _, raw in items if raw is not None)
+        try:
+            return self._printer.line(self._decoder, message)
+        except (_core.UnknownTemplate, _core.Malformed) as error:
+            raise self._refusal(error) from None
+
+    def lines(self, messages: list[bytes | None], start: int, enough: int) -> tuple[str, int]:
+        """The whole lines of the messages from ``start``, and the place at which they stop.
+
+        They stop at about ``enough`` bytes, and before a None or a message that ``line`` refuses.
+        """
+        return self._printer.lines(self._decoder, messages, start, enough)
 
     def fields(self, message: bytes) -> Fields:
-        return _nest(self._items(message))
-
-    def _items(self, message: bytes) -> list[Item]:
         try:
-            return self._decoder.decode_whole(message)
-        except _core.UnknownTemplate as error:
-            raise DataError(unknown_template(self._templates, error.args[0])) from None
-        except _core.Malformed as error:
-            raise DataError(f"{error}.") from None
+            return _nest(self._decoder.decode_whole(message))
+        except (_core.UnknownTemplate, _core.Malformed) as error:
+            raise self._refusal(error) from None
+
+    def _refusal(self, error: Exception) -> DataError:
+        if isinstance(error, _core.UnknownTemplate):
+            return DataError(unknown_template(self._templates, error.args[0]))
+        return DataError(f"{error}.")
 
 
 def _value(raw: Raw) -> int | Decimal | str:
     if isinstance(raw, tuple):
         return to_decimal(*raw)
     return decode_text(raw) if isinstance(raw, bytes) else raw
-
-
-def _written(raw: Raw) -> str:
-    value = _value(raw)
-    if isinstance(value, str):
-        return printable(value).replace("|", r"\x7c")
-    return f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
 def _nest(items: Iterable[Item]) -> Fields:

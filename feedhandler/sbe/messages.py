@@ -1,15 +1,17 @@
 """Binary UMDF's messages for people and for Python: as a line of text, or as fields by tag."""
 
-from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from books.instrument import Fields
-from feedhandler.sbe.layout import Block, Data, Field, Group, Layout, Values, read_header
+from feedhandler import _core
+from feedhandler.sbe.layout import Block, Field, Layout, Values, read_header
+from feedhandler.sbe.packets import PACKET_HEADER
 from feedhandler.sbe.tables import core_template
 from feedhandler.sbe.umdf import RELEASES, UMDF
 from feedhandler.support.errors import DataError
-from feedhandler.support.text import decode_text, printable
+from feedhandler.support.text import decode_text, field_text
 
 _EPOCH = datetime(1970, 1, 1)
 # FIX writes these as digits: the microseconds in a unit of ours, and how many digits there are.
@@ -36,35 +38,73 @@ def decode_sound(message: bytes) -> tuple[Layout, Values] | None:
     return decoded
 
 
-def line(message: bytes) -> str:
-    """``Name|field=value|...`` in the schema's order, without nulls."""
-    if not (decoded := decode_sound(message)):
-        _, template_id, _, version = read_header(message)
-        return f"Unknown|templateId={template_id}|version={version}"
-    layout, values = decoded
-    return "|".join([layout.name, *_pairs(layout.block, values, layout.groups, layout.data)])
+class _Field(NamedTuple):
+    """A field as the core's printer takes it, with its null and its enum's codes as 64 bits."""
+
+    name: str
+    code: str
+    offset: int
+    size: int
+    exponent: int
+    null: int | None
+    names: dict[int, str]
 
 
-def _pairs(
-    block: Block, values: Values, groups: Sequence[Group] = (), data: Sequence[Data] = ()
-) -> Iterator[str]:
-    for field in block.fields:
-        if (raw := values[field.name]) not in (None, b""):
-            yield f"{field.name}={field.names.get(raw) or _written(raw, field.exponent)}"
-    for group in groups:
-        if (rows := values[group.name]) is not None:
-            yield f"{group.name}={len(rows)}"
-            for row in rows:
-                yield from _pairs(group.row, row)
-    for each in data:
-        if raw := values[each.name]:
-            yield f"{each.name}={_written(raw, 0)}"
+class _Form(NamedTuple):
+    name: str
+    shortest: int
+    fields: list[_Field]
+    groups: list[tuple[str, list[_Field]]]
+    data: list[tuple[str, int]]
 
 
-def _written(raw: int | bytes, exponent: int) -> str:
-    if isinstance(raw, bytes):
-        return printable(decode_text(raw)).replace("|", r"\x7c")
-    return f"{_decimal(raw, exponent):f}" if exponent else str(raw)
+class Printer:
+    """Writes ``Name|field=value|...`` in the schema's order, without nulls."""
+
+    def __init__(self) -> None:
+        self._core = _core.BinaryPrinter(_form_of, UMDF.versions[-1], field_text)
+
+    def lines(self, packet: bytes) -> str | None:
+        """A whole line for each message, or None if any is unsound. ``line`` says why."""
+        try:
+            return self._core.lines(packet)
+        except _core.Malformed:
+            return None
+
+    def line(self, message: bytes) -> str:
+        decode_sound(message)
+        return self._core.lines(bytes(PACKET_HEADER.size) + message).removesuffix("\n")
+
+
+def _form_of(message: bytes) -> _Form | None:
+    if not (layout := UMDF.layout_of(message)):
+        return None
+    return _Form(
+        layout.name,
+        core_template(layout.template_id).shortest,
+        _fields_of(layout.block),
+        [(group.name, _fields_of(group.row)) for group in layout.groups],
+        [(data.name, data.width) for data in layout.data],
+    )
+
+
+def _fields_of(block: Block) -> list[_Field]:
+    return [
+        _Field(
+            each.name,
+            each.code[-1],
+            each.offset,
+            each.size,
+            each.exponent,
+            None if each.null is None else _bits(each.null),
+            {_bits(code): name for code, name in each.names.items()},
+        )
+        for each in block.fields
+    ]
+
+
+def _bits(code: int | bytes) -> int:
+    return int.from_bytes(code) if isinstance(code, bytes) else code % 2**64
 
 
 def _decimal(mantissa: int, exponent: int) -> Decimal:

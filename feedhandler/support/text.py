@@ -16,6 +16,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else _escape(ord(char)) for char in text)
 
 
+def field_text(raw: bytes) -> str:
+    """A value in a line of ``name=value|name=value``."""
+    return printable(decode_text(raw)).replace("|", r"\x7c")
+
+
 def _escape(code: int) -> str:
     if code < 0x100:
         return f"\\x{code:02x}"

@@ -5,6 +5,7 @@
 
 #include "books/native/binding.hpp"
 #include "feedhandler/fast/native/message_reader.hpp"
+#include "feedhandler/fast/native/printer.hpp"
 
 namespace fast {
 namespace {
@@ -102,6 +103,11 @@ void bind(nb::module_& module) {
   nb::class_<MessageReader, support::Reader>(module, "FastReader")
       .def(nb::init<std::shared_ptr<Decoder>>())
       .def("entries", &entries);
+
+  nb::class_<Printer>(module, "FastPrinter")
+      .def(nb::init<nb::callable>())
+      .def("line", &Printer::line)
+      .def("lines", &Printer::lines);
 
   nb::class_<Field>(module, "Field");
   nb::class_<Segment>(module, "Segment")

@@ -3,6 +3,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "books/native/binding.hpp"
+#include "feedhandler/sbe/native/printer.hpp"
 #include "feedhandler/sbe/native/reader.hpp"
 
 namespace sbe {
@@ -32,6 +33,10 @@ void bind(nb::module_& module) {
   nb::class_<PacketReader, support::Reader>(module, "BinaryReader")
       .def(nb::init<size_t>())
       .def("add_template", &add_template);
+
+  nb::class_<Printer>(module, "BinaryPrinter")
+      .def(nb::init<nb::callable, uint16_t, nb::callable>())
+      .def("lines", &Printer::lines);
 }
 
 }  // namespace sbe

@@ -13,10 +13,12 @@ from feedhandler.sbe.umdf import UMDF
 from feedhandler.simulator import SimulatedChannel, binary_config
 from feedhandler.simulator.options import START_NS
 from feedhandler.support.errors import DataError
-from tests.fuzz import edges, market, steps
+from tests.fuzz import edges, lines, market, steps
 from tests.fuzz.targets.engine import read_channel
 
 TRACED = ("recovery.machine", "feedhandler.sbe.layout", "feedhandler.sbe.news", "books.statistics")
+
+_printer = messages.Printer()
 
 _CONFIG = binary_config()
 (_CHANNEL,) = _CONFIG.channels
@@ -90,8 +92,13 @@ def run(data):
 @lru_cache(maxsize=4096)
 def _decode(datagram):
     """Most of an input's datagrams have been decoded before, and decoding is most of its time."""
+    whole = None
     with suppress(DataError):
+        each = []
         for message in packets.messages_of(datagram):
-            messages.line(message)
+            each.append(lines.binary_line(message))
+            assert _printer.line(message) == each[-1]
             if decoded := UMDF.decode(message):
                 messages.by_tag(*decoded)
+        whole = "".join(f"{line}\n" for line in each)
+    assert _printer.lines(datagram) == whole, "the core and Python disagree on what is sound"

@@ -11,7 +11,7 @@ from feedhandler import _core
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.messages import MessageDecoder
 from feedhandler.support.errors import ConfigError, DataError
-from tests.fuzz import edges, every_operator, market, shapes
+from tests.fuzz import edges, every_operator, lines, market, shapes
 
 TRACED = ()
 
@@ -56,9 +56,20 @@ def run(data):
         general = shapes.outcome(_decoder(index, keeps, False, False), data[1:])
         for flag in (0, 1):
             assert shapes.outcome(_decoder(index, keeps, flag), data[1:]) == general
-        with suppress(DataError):
-            _for_people(index).line(data[1:])
-            _for_people(index).fields(data[1:])
+        check_line(index, data[1:])
+
+
+def check_line(index, message):
+    try:
+        line = lines.fast_line(_decoder(index, 0, False).decode_whole(message))
+    except (_core.Malformed, _core.UnknownTemplate):
+        line = None
+    printer, printed = _for_people(index), None
+    with suppress(DataError):
+        printed = printer.line(message)
+        printer.fields(message)
+    assert printed == line
+    assert printer.lines([message], 0, 1) == (("", 0) if line is None else (f"{line}\n", 1))
 
 
 def _decode(decoder, data, keeps):
