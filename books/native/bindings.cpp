@@ -85,6 +85,7 @@ size_t pick(Picker& picker, const Buffer& buffer, const Places& places, const nb
     columns.push_back({offset, width, cells.data()});
   }
   if (!fits) throw nb::value_error("a column has no room for these events");
+  nb::gil_scoped_release release;
   return picker.take(events, places.data(), columns);
 }
 
@@ -117,7 +118,11 @@ void bind_research(nb::module_& module) {
       .def("add_instrument", &DepthRows::add_instrument)
       .def("take", [](DepthRows& self, const Buffer& events, size_t most) {
         std::vector<int64_t> rows;
-        const size_t taken = self.take(events_of(events), most, rows);
+        const size_t taken = [&] {
+          nb::gil_scoped_release release;
+          rows.reserve(std::min(most, events_of(events).size()) * self.width());
+          return self.take(events_of(events), most, rows);
+        }();
         return nb::make_tuple(taken, bytes_of(rows));
       });
 }

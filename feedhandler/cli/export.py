@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -78,9 +79,9 @@ def export(
     paths = matching(captures)
     inputs = inputs_for(paths if channels else _sound(paths), channels, templates, channel_ids)
     config, loaded = inputs.config, inputs.templates
-    template_file = str(Path(loaded.source).resolve()) if loaded else None
+    resolved = replace(loaded, source=str(Path(loaded.source).resolve())) if loaded else None
     channel_file = str(Path(config.source).absolute()) if channels else config
-    options = Options(channel_file, template_file, settings, form, levels, prices)
+    options = Options(channel_file, resolved, settings, form, levels, prices)
     with claim(out.resolve()) as folder, runner(jobs, scheduler) as workers, warning_once():
         job = Export(folder, workers, options, config.channels, _tell)
         report = job.run(paths, list(dict.fromkeys(tables or TABLES)))

@@ -11,7 +11,7 @@ from feedhandler.support.errors import ConfigError
 
 def load_inputs(
     channels: str | os.PathLike[str] | Config,
-    templates: str | os.PathLike[str] | None,
+    templates: str | os.PathLike[str] | Templates | None,
     channel_ids: Iterable[str | int] = (),
 ) -> tuple[Config, Templates | None]:
     """There are no templates if no channel needs any."""
@@ -27,4 +27,4 @@ def load_inputs(
             '(templates= in Python), or add templates="..." to the root element. '
             'A channel of Binary UMDF needs none, if it has encoding="sbe".'
         )
-    return config, load_templates(path)
+    return config, path if isinstance(path, Templates) else load_templates(path)

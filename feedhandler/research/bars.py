@@ -32,7 +32,7 @@ def bars(
     parts = []
     for trades, places, times in counted(selection):
         each = _one_each(trades, places, times, interval)
-        parts.append(_merge(each[wanted(trades)] if wanted else each))
+        parts.append(_merge(each.compress(wanted(trades)) if wanted else each))
     rows = _merge(np.concatenate(parts))
     stale = rows["stale"] | may_lack_trades(selection, rows, interval)
     delta = running(rows["buy_volume"] - rows["sell_volume"], rows["place"])
@@ -63,7 +63,8 @@ def _merge(rows: Array) -> Array:
     if not len(rows):
         return rows
     by_first, by_last = (
-        rows[np.lexsort((rows[time], rows["place"], rows["start"]))] for time in ("first", "last")
+        rows.take(np.lexsort((rows[time], rows["place"], rows["start"])))
+        for time in ("first", "last")
     )
     differs = (np.diff(by_first["start"]) != 0) | (np.diff(by_first["place"]) != 0)
     firsts = np.flatnonzero(np.r_[True, differs])

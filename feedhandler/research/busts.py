@@ -6,7 +6,7 @@ import numpy as np
 
 from books.events import EVENT, Action, Events
 from books.units import SECOND
-from feedhandler.research.columns import Array
+from feedhandler.research.columns import Array, among, is_letter
 from feedhandler.research.fields import Tagged
 from feedhandler.research.spool import Spool
 
@@ -16,7 +16,7 @@ _SAO_PAULO_MIDNIGHT = 3 * 3600 * SECOND  # to within an hour, in the years of su
 
 def undone_trades(spool: Spool, busts: Events) -> Events:
     """A bust names its trade's date (tag 37016), or else is of the day on which it came."""
-    ids = busts["order_id"][busts["order_id"] != 0]
+    ids = np.sort(busts["order_id"][busts["order_id"] != 0])
     if not len(ids):
         return np.empty(0, EVENT)
     parts = list(_with_ids(spool, ids))
@@ -32,7 +32,7 @@ def undone_trades(spool: Spool, busts: Events) -> Events:
 
 def busted(trades: Events, undone: Events) -> Array:
     """Which of these trades are among the ``undone_trades``."""
-    found: Array = np.isin(trades["order_id"], undone["order_id"])
+    found = among(trades["order_id"], np.sort(undone["order_id"]))
     if found.any():
         ours, theirs = (
             _keys(each, each["ts_event"], each["ts_recv"]) for each in (trades[found], undone)
@@ -43,9 +43,10 @@ def busted(trades: Events, undone: Events) -> Array:
 
 def _with_ids(spool: Spool, ids: Array) -> Iterator[Tagged]:
     for batch in spool.batches():
-        events = batch[batch["kind"] == b"2"]
+        places = np.flatnonzero(is_letter(batch["kind"], b"2"))
+        events = batch.take(places[among(batch["order_id"][places], ids)])
         wanted = np.isin(events["action"], [Action.TRADE, Action.BUST, Action.FIELD])
-        yield Tagged.by_fields(events[wanted & np.isin(events["order_id"], ids)])
+        yield Tagged.by_fields(events[wanted])
 
 
 def _keys(events: Events, *more: Array) -> Array:

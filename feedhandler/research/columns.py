@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -37,8 +38,9 @@ class Plain:
         return self.values
 
     def to_arrow(self, prices: Prices) -> Any:
-        absent = self.absent if self.absent is not None and self.absent.any() else None
-        return require("pyarrow").array(np.ascontiguousarray(self.values), mask=absent)
+        kind = require("pyarrow").from_numpy_dtype(self.values.dtype)
+        cells = _bits(self.values) if self.values.dtype == bool else self.values
+        return _from_buffers(kind, len(self.values), self.absent, cells)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Dates:
         return self.values
 
     def to_arrow(self, prices: Prices) -> Any:
-        return Plain(self.values, np.isnat(self.values)).to_arrow(prices)
+        days = Plain(self.values.astype(np.int32), np.isnat(self.values))
+        return days.to_arrow(prices).view(require("pyarrow").date32())
 
 
 @dataclass(frozen=True)
@@ -128,9 +131,9 @@ class Labels:
         return np.array([*self.names, ""])[self.codes]
 
     def to_arrow(self, prices: Prices) -> Any:
-        arrow = require("pyarrow")
         codes = Plain(self.codes.astype(np.int32, copy=False), self.codes < 0).to_arrow(prices)
-        return arrow.DictionaryArray.from_arrays(codes, arrow.array(self.names, arrow.string()))
+        names = Text(self.names).to_arrow(prices)
+        return require("pyarrow").DictionaryArray.from_arrays(codes, names)
 
 
 @dataclass(frozen=True)
@@ -141,8 +144,24 @@ class Text:
         return np.array(self.values, dtype=object)
 
     def to_arrow(self, prices: Prices) -> Any:
-        arrow = require("pyarrow")
-        return arrow.array(self.values, arrow.string())
+        texts = [(text or "").encode() for text in self.values]
+        offsets = np.array([0, *accumulate(map(len, texts))], np.int32)
+        absent = np.array([text is None for text in self.values], bool)
+        joined = np.frombuffer(b"".join(texts), np.uint8)
+        return _from_buffers(require("pyarrow").string(), len(texts), absent, offsets, joined)
+
+
+def _from_buffers(kind: Any, count: int, absent: Array | None, *cells: Array) -> Any:
+    """``pyarrow.array`` would import pandas, and would read ``absent`` a bit at a time."""
+    arrow = require("pyarrow")
+    buffers = [arrow.py_buffer(np.ascontiguousarray(each)) for each in cells]
+    if absent is None or not absent.any():
+        return arrow.Array.from_buffers(kind, count, [None, *buffers])
+    return arrow.Array.from_buffers(kind, count, [arrow.py_buffer(~_bits(absent)), *buffers])
+
+
+def _bits(flags: Array) -> Array:
+    return np.packbits(flags, bitorder="little")
 
 
 @dataclass(frozen=True)
@@ -179,6 +198,20 @@ def letters(column: Array, names: Mapping[bytes, str]) -> Labels:
     places = np.full(256, -1, np.int8)
     places[[ord(letter) for letter in names]] = np.arange(len(names))
     return Labels(look_up(places, column.view(np.uint8)), list(names.values()))
+
+
+def is_letter(column: Array, letter: bytes) -> Array:
+    """``column == letter``, which NumPy does many times more slowly as text."""
+    found: Array = column.view(np.uint8) == ord(letter)
+    return found
+
+
+def among(values: Array, known: Array) -> Array:
+    """``np.isin`` for few ``known`` values, which are in order. It never sorts ``values``."""
+    if not len(known):
+        return np.zeros(len(values), bool)
+    found: Array = known.take(np.searchsorted(known, values), mode="clip") == values
+    return found
 
 
 def look_up(values: Array, places: Array) -> Array:

@@ -9,10 +9,11 @@ from books.events import AGE_IN_FIELD, Action, Events
 from books.statistics import TEXT_EXPONENT
 from books.units import NO_PRICE, PRICE_EXPONENT, SECOND
 from feedhandler.fast.tags import Tag
-from feedhandler.research.columns import Amount, Array, Dates, Labels, Plain
+from feedhandler.research.columns import Amount, Array, Dates, Labels, Plain, is_letter
 
 _MILLISECOND = SECOND // 1000
 _MOST_DIGITS = 18
+_NO_DATE = np.datetime64("NaT", "D")
 
 
 @dataclass(frozen=True)
@@ -27,48 +28,50 @@ class Tagged:
     @classmethod
     def by_fields(cls, events: Events, only: Action | None = None) -> Self:
         """A FIELD comes before its event, and has its ``kind``. The others' are dropped."""
-        is_field = events["action"] == Action.FIELD
-        is_row = ~is_field if only is None else events["action"] == only
+        is_field = is_letter(events["action"], Action.FIELD.value)
+        is_row = ~is_field if only is None else is_letter(events["action"], only.value)
         others, places = np.flatnonzero(~is_field), np.flatnonzero(is_field)
-        following = np.searchsorted(others, places)
+        following = places - np.arange(len(places))  # how many others come before each
         places, owners = places[following < len(others)], others[following[following < len(others)]]
-        owned = is_row[owners] & (events["kind"][owners] == events["kind"][places])
-        return cls(
-            is_row, events[is_row], events[places[owned]], np.cumsum(is_row)[owners[owned]] - 1
-        )
+        kinds = events["kind"].view(np.uint8)
+        owned = is_row[owners] & (kinds[owners] == kinds[places])
+        rows = np.flatnonzero(is_row)
+        owners = np.searchsorted(rows, owners[owned])
+        return cls(is_row, events.take(rows), events.take(places[owned]), owners)
 
     @classmethod
     def by_details(cls, events: Events) -> Self:
         """A DETAIL comes after its statistic."""
-        is_row = events["action"] != Action.DETAIL
+        is_row = ~is_letter(events["action"], Action.DETAIL.value)
         owners = np.cumsum(is_row)[~is_row] - 1
-        return cls(is_row, events[is_row], events[~is_row][owners >= 0], owners[owners >= 0])
+        details = events.take(np.flatnonzero(~is_row)[owners >= 0])
+        return cls(is_row, events.compress(is_row), details, owners[owners >= 0])
 
     def amount(self, tag: Tag) -> Amount:
         """One tag's value for each row, in units of 1e-9 where that is exact."""
-        values, exponents = self._numbers(tag)
+        owners, values, exponents = self._numbers(tag)
         shifts = exponents - PRICE_EXPONENT
         scales = 10 ** shifts.clip(0, _MOST_DIGITS)
         fits = (shifts > 0) & (shifts <= _MOST_DIGITS) & (np.abs(values) < NO_PRICE // scales)
         values[fits] *= scales[fits]
         exponents[fits] = PRICE_EXPONENT
-        return Amount(values, exponents)
+        return Amount(
+            self._by_row(owners, values, NO_PRICE), self._by_row(owners, exponents, PRICE_EXPONENT)
+        )
 
     def whole(self, tag: Tag) -> Plain:
-        values, exponents = self._numbers(tag)
-        absent = values == NO_PRICE
-        up, down = (10 ** (sign * exponents).clip(0, _MOST_DIGITS) for sign in (1, -1))
-        return Plain(np.where(absent, 0, values) * up // down, absent)
+        owners, values, absent = self._wholes(tag)
+        return Plain(self._by_row(owners, values, 0), self._by_row(owners, absent, True))
 
     def date(self, tag: Tag) -> Dates:
         """From YYYYMMDD; none where that is no date."""
-        numbers = self.whole(tag).values
+        owners, numbers, _ = self._wholes(tag)
         year, month, day = numbers // 10_000, numbers // 100 % 100, numbers % 100
         months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
         dates = months.astype("M8[D]") + (day - 1)
         valid = (year > 0) & (year <= 9999) & (month > 0) & (month <= 12)
         valid &= dates.astype("M8[M]") == months
-        return Dates(np.where(valid, dates, np.datetime64("NaT", "D")))
+        return Dates(self._by_row(owners, np.where(valid, dates, _NO_DATE), _NO_DATE))
 
     def currency(self) -> Labels:
         found = (self.fields["detail"] == Tag.CURRENCY) & (self.fields["exponent"] == TEXT_EXPONENT)
@@ -84,13 +87,24 @@ class Tagged:
         times[self.owners[found]] = self.fields["price"][found]
         return times
 
-    def _numbers(self, tag: Tag) -> tuple[Array, Array]:
-        found = (self.fields["detail"] == tag) & (self.fields["exponent"] != TEXT_EXPONENT)
-        count = len(self.rows)
-        values, exponents = np.full(count, NO_PRICE), np.full(count, PRICE_EXPONENT)
-        values[self.owners[found]] = self.fields["price"][found]
-        exponents[self.owners[found]] = self.fields["exponent"][found]
-        return values, exponents
+    def _numbers(self, tag: Tag) -> tuple[Array, Array, Array]:
+        """The rows that have the tag, with its values and exponents. Most rows lack most tags."""
+        found = np.flatnonzero(self.fields["detail"] == tag.value)
+        found = found[self.fields["exponent"][found] != TEXT_EXPONENT]
+        exponents = self.fields["exponent"][found].astype(np.int64)
+        return self.owners[found], self.fields["price"][found], exponents
+
+    def _wholes(self, tag: Tag) -> tuple[Array, Array, Array]:
+        """As ``_numbers``, but with whole values, and whether each is absent."""
+        owners, values, exponents = self._numbers(tag)
+        absent = values == NO_PRICE
+        up, down = (10 ** (sign * exponents).clip(0, _MOST_DIGITS) for sign in (1, -1))
+        return owners, np.where(absent, 0, values) * up // down, absent
+
+    def _by_row(self, owners: Array, values: Array, otherwise: object) -> Array:
+        column = np.full(len(self.rows), otherwise, values.dtype)
+        column[owners] = values
+        return column
 
 
 def inserted_by_age(times: Array, ages: Array) -> Array:

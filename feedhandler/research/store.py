@@ -20,7 +20,7 @@ from feedhandler.engine.directory import Listed
 from feedhandler.engine.engine import NEVER, Engine
 from feedhandler.engine.replay import replay
 from feedhandler.research.busts import undone_trades
-from feedhandler.research.columns import Array, Labels, look_up
+from feedhandler.research.columns import Array, Labels, among, look_up
 from feedhandler.research.glance import is_glancing
 from feedhandler.research.identities import Identities, keys_of, once_each
 from feedhandler.research.progress import reading
@@ -93,7 +93,7 @@ class Store:
 
     def undone_for(self, trades: Events) -> Events:
         """``undone``, or none if no bust can be of these trades, which spares reading the day."""
-        near = trades[np.isin(trades["order_id"], self._busts["order_id"])]
+        near = trades[among(trades["order_id"], np.sort(self._busts["order_id"]))]
         named = set(self._busts[["security_id", "order_id"]].tolist()) if len(near) else set()
         if named.isdisjoint(near[["security_id", "order_id"]].tolist()):
             return np.empty(0, EVENT)

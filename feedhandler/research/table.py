@@ -135,6 +135,11 @@ class Table:
         return reader.from_batches(first.schema, chain([first], batches))
 
 
+def column_batches(table: Table) -> Iterator[Columns]:
+    """A table as it is read. There is always a batch, though it may be empty."""
+    return table._read()
+
+
 def _of_batches(batches: list[Columns]) -> Table:
     return Table(lambda: iter(batches))
 

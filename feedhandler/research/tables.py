@@ -17,6 +17,7 @@ from feedhandler.research.columns import (
     Plain,
     Price,
     Times,
+    is_letter,
     letters,
 )
 from feedhandler.research.fields import Tagged, inserted_by_age
@@ -78,7 +79,7 @@ def all_orders(selection: Selection) -> Columns:
 
 
 def _order_columns(selection: Selection, events: Fields, places: Array, inserted: Array) -> Columns:
-    inserted[events["action"] == Action.CLEAR] = 0  # its detail is a depth
+    inserted[is_letter(events["action"], Action.CLEAR.value)] = 0  # its detail is a depth
     return common(selection, events, places) | {
         "action": letters(events["action"], _ORDER_ACTIONS),
         "side": letters(events["side"], _SIDES),

@@ -36,5 +36,5 @@ def uncounted_bars(store: Store, earlier: Sequence[str], path: Path) -> Table:
         return keys | {"bust": busted(trades, store.undone)}
 
     batches = selection.events(Action.TRADE.value)
-    write_columns(path, (columns(trades[is_new(trades)]) for trades, _ in batches))
+    write_columns(path, (columns(trades.compress(is_new(trades))) for trades, _ in batches))
     return Table(partial(bars, selection, _MINUTE, is_new))

@@ -47,7 +47,7 @@ class Export:
         self._options = options
         self._tell = tell
         self._report = Report()
-        file = options.templates
+        file = options.templates.source if options.templates else None
         templates = file and hashlib.sha256(Path(file).read_bytes()).hexdigest()
         read_with = {Encoding.FAST: templates, Encoding.SBE: Encoding.SBE.value}
         self._setups = {

@@ -8,6 +8,7 @@ from typing import Final, Literal
 
 from books.units import to_datetime
 from feedhandler.config import Config
+from feedhandler.fast.model import Templates
 from feedhandler.research.columns import Prices
 from feedhandler.support.times import SAO_PAULO
 from recovery.settings import Settings
@@ -31,7 +32,7 @@ class Options:
     """Paths are absolute, since a worker has a working directory of its own."""
 
     channels: str | Config
-    templates: str | None
+    templates: Templates | None
     settings: Settings
     format: Literal["parquet", "csv"] = "parquet"
     levels: int = 10

@@ -7,28 +7,33 @@ from itertools import chain, compress
 from pathlib import Path
 from typing import Any
 
-from feedhandler.research.columns import Array
+from feedhandler.research.columns import Array, Columns, Plain, Prices
 from feedhandler.research.export.model import SCHEMA_VERSION, Options
 from feedhandler.research.saving import pandas_metadata, without_formulas
 from feedhandler.support.errors import DataError
 from feedhandler.support.extras import require
 
 _ROW_GROUP_BYTES = 16 << 20
+_CELLS_AT_A_TIME = 1 << 14
+# With a dictionary, these columns are larger and take twice as long to write.
+_SELDOM_REPEATED = {"ts_recv", "ts_event", "inserted", "sequence", "order_id", "trade_id"}
 
 
-def storable(rows: Any) -> Any:
+def storable(columns: Columns, prices: Prices, kept: Sequence[str] = ()) -> Any:
     """An Arrow table with types that are the same in every file, whatever it holds.
+
+    It has the ``kept`` columns, or all if none are named.
 
     Readers take ``channel`` from the folder's name, some as the number 51, and refuse a file with
     a column of that name and another type. So the exact id is stored as ``channel_id``.
     """
     arrow = require("pyarrow")
+    named = {"channel_id" if name == "channel" else name: one for name, one in columns.items()}
+    arrays = {name: one.to_arrow(prices) for name, one in named.items() if not kept or name in kept}
     return arrow.table(
         {
-            "channel_id" if name == "channel" else name: (
-                column.cast(arrow.string()) if arrow.types.is_dictionary(column.type) else column
-            )
-            for name, column in zip(rows.column_names, rows.columns, strict=True)
+            name: array.cast(arrow.string()) if arrow.types.is_dictionary(array.type) else array
+            for name, array in arrays.items()
         }
     )
 
@@ -61,9 +66,7 @@ class Writer:
                 "feedhandler.prices": options.prices,
                 "pandas": pandas_metadata(schema),
             }
-            self._file = require("pyarrow.parquet").ParquetWriter(
-                str(path), schema.with_metadata(metadata), compression="zstd"
-            )
+            self._file = _parquet_writer(path, schema.with_metadata(metadata))
 
     def write(self, rows: Any) -> None:
         self.rows += len(rows)
@@ -102,9 +105,14 @@ def read_columns(path: Path, form: str, names: Sequence[str]) -> Any:
 
 def write_columns(path: Path, batches: Iterator[dict[str, Array]]) -> None:
     """A Parquet file of at least one batch."""
-    tables = map(require("pyarrow").table, batches)
+    tables = (
+        require("pyarrow").table(
+            {name: Plain(each).to_arrow("fixed") for name, each in batch.items()}
+        )
+        for batch in batches
+    )
     first = next(tables)
-    with require("pyarrow.parquet").ParquetWriter(path, first.schema, compression="zstd") as file:
+    with _parquet_writer(path, first.schema) as file:
         for table in chain([first], tables):
             file.write_table(table)
     _sync(path)
@@ -114,10 +122,9 @@ def keep_rows(path: Path, form: str, kept: Array) -> None:
     """Writes a file again, with only these of its rows."""
     shorter = path.with_suffix(".shorter.tmp")
     if form == "parquet":
-        parquet = require("pyarrow.parquet")
         with (
-            parquet.ParquetFile(path) as file,
-            parquet.ParquetWriter(shorter, file.schema_arrow, compression="zstd") as writer,
+            require("pyarrow.parquet").ParquetFile(path) as file,
+            _parquet_writer(shorter, file.schema_arrow) as writer,
         ):
             for group in map(file.read_row_group, range(file.num_row_groups)):
                 writer.write_table(group.filter(kept[: len(group)]))
@@ -127,6 +134,16 @@ def keep_rows(path: Path, form: str, kept: Array) -> None:
             target.writelines(compress(_records(source), chain([True], kept)))
     _sync(shorter)
     shorter.replace(path)
+
+
+def _parquet_writer(path: Path, schema: Any) -> Any:
+    return require("pyarrow.parquet").ParquetWriter(
+        str(path),
+        schema,
+        compression="zstd",
+        use_dictionary=[name for name in schema.names if name not in _SELDOM_REPEATED],
+        write_batch_size=_CELLS_AT_A_TIME,
+    )
 
 
 def _records(lines: Iterable[bytes]) -> Iterator[bytes]:

@@ -4,13 +4,14 @@ import numpy as np
 
 from books.events import Action, Flag, StaleReason
 from feedhandler.engine.engine import NEVER
-from feedhandler.research.columns import Array
+from feedhandler.research.columns import Array, among, is_letter
 from feedhandler.research.quality import stale_spans
 from feedhandler.research.store import Selection, Store
 
 _BOOK_ACTIONS = [
     ord(action.value) for action in (Action.ADD, Action.MODIFY, Action.CANCEL, Action.LEVEL)
 ]
+_OF_BOOKS = np.isin(np.arange(256), _BOOK_ACTIONS)
 
 
 def may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
@@ -68,11 +69,15 @@ def _last_heard(store: Store, spans: Array) -> Array:
         for events in store.spool.batches():
             ours = events["channel"] == number
             sound = ours & (events["flags"] & (Flag.STALE | Flag.SNAPSHOT).value == 0)
-            sound &= np.isin(events["action"].view(np.uint8), _BOOK_ACTIONS)
-            times = np.r_[latest, np.minimum(events["ts_event"], events["ts_recv"])[sound]]
-            marks = ours & (events["action"] == Action.STALE) & np.isin(events["ts_recv"], starts)
-            places = np.searchsorted(starts, events["ts_recv"][marks])
-            np.minimum.at(earliest, places, times[np.cumsum(sound)[marks]])
+            heard_at = np.flatnonzero(sound & _OF_BOOKS.take(events["action"].view(np.uint8)))
+            marks = np.flatnonzero(ours & is_letter(events["action"], Action.STALE.value))
+            marks = marks[among(events["ts_recv"][marks], starts)]
+            # The time before each mark, and before the next batch.
+            counts = np.searchsorted(heard_at, np.append(marks, len(events)))
+            last = events.take(heard_at[counts[counts > 0] - 1])
+            times = np.full(len(counts), latest)
+            times[counts > 0] = np.minimum(last["ts_event"], last["ts_recv"])
+            np.minimum.at(earliest, np.searchsorted(starts, events["ts_recv"][marks]), times[:-1])
             latest = times[-1]
         heard[rows] = earliest[inverse]
     return heard

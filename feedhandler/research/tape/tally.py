@@ -34,7 +34,7 @@ def counted(selection: Selection) -> Iterator[tuple[Events, Array, Array]]:
         counts &= trades["conditions"] & Condition.LEG_TRADE.value == 0
         counts &= (times >= selection.start) & (times < selection.end)
         counts &= ~busted(trades, selection.store.undone)
-        yield trades[counts], places[counts], times[counts]
+        yield trades.compress(counts), places[counts], times[counts]
 
 
 def volumes(trades: Events) -> Sums:
