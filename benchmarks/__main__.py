@@ -6,6 +6,7 @@ import click
 
 from benchmarks import (
     applying,
+    commands,
     encodings,
     fix_orders,
     live,
@@ -26,6 +27,7 @@ _PARTS = (
     "encodings",
     "applying",
     "research",
+    "commands",
     "live",
     "burst",
     "scaling",
@@ -39,6 +41,7 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--templates", type=_FILE, default=TEMPLATES, help="B3's file, for template 158.")
 @click.option("--frames", type=_FILE, help="Real frames, back to back, to decode as well.")
 @click.option("--peer", metavar="COMMAND", help="An outside decoder: see docs/performance.md.")
+@click.option("--baseline", metavar="COMMAND", help="An older release's feedhandler command.")
 @click.option("--messages", default=1_000_000)
 @click.option("--rounds", default=7)
 @click.option("--cache", type=Path, default="build/days", help="Where simulated days are kept.")
@@ -47,6 +50,7 @@ def main(
     templates: Path,
     frames: Path | None,
     peer: str | None,
+    baseline: str | None,
     messages: int,
     rounds: int,
     cache: Path,
@@ -73,6 +77,8 @@ def main(
             case "research":
                 research.compare(day, rounds)
                 research.tape(day, simulated_day(templates, cache, messages // 10), rounds)
+            case "commands":
+                commands.run(day, baseline, rounds)
             case "live":
                 live.run(day, rounds)
             case "burst":
