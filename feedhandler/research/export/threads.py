@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeAlias, TypeVar
 
 T = TypeVar("T")
@@ -13,6 +13,8 @@ Check: TypeAlias = Callable[[], None]
 
 # Each holds a table's rows, and with more, the longest table would still take as long.
 _MOST_THREADS = 3
+# Python misses an interrupt that comes just as a wait begins, until that wait ends.
+_LONGEST_WAIT = 0.1
 
 
 class _Unwanted(Exception):
@@ -37,8 +39,11 @@ def side_by_side(jobs: Sequence[Callable[[Check], T]]) -> list[T]:
     try:
         futures = [pool.submit(run, job) for job in jobs]
         may_begin.set()
-        for future in as_completed(futures):
-            future.result()  # a failure is raised as soon as it happens
+        running = set(futures)
+        while running:
+            done, running = wait(running, _LONGEST_WAIT, FIRST_EXCEPTION)
+            for future in done:
+                future.result()  # a failure is raised as soon as it happens
         return [future.result() for future in futures]
     finally:
         is_over.set()
