@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import alternate, nanoseconds, report
 from benchmarks.synthetic import Shape, Traffic
+from feedhandler import _core
 from feedhandler.config import Channel, Config, Connection, Feed, Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.replay import replay_to_books
@@ -41,11 +42,11 @@ class _Mallinfo(ctypes.Structure):
 
 
 def _heap_bytes() -> int:
-    """What malloc has handed out, which is all of the core's memory."""
+    """What malloc has handed out, and the books' own pages."""
     mallinfo = ctypes.CDLL(None).mallinfo2
     mallinfo.restype = _Mallinfo
     counts = mallinfo().counts
-    return int(counts[4] + counts[7])  # hblkhd and uordblks
+    return int(counts[4] + counts[7]) + _core.paged_bytes()  # hblkhd and uordblks
 
 
 class Market:
@@ -85,8 +86,8 @@ def run(templates: Templates, messages: int, rounds: int) -> None:
         runs = {name: partial(market.churn, messages // 2) for name, market in markets.items()}
         report(f"Ten times the {title}", alternate(runs, min(rounds, 3)), "ns a message", "usual")
         memory[title.partition(",")[0]] = markets["ten times"].bytes_an_order
-    # Tables double when 5/8 full, so this is the least that they can be filled by growing.
-    worst = Shape(instruments=100, orders=2_561)
+    # Tables double when full, so this is the least that they can be filled by growing.
+    worst = Shape(instruments=100, orders=2_049)
     memory["tables just doubled"] = Market(templates, worst).bytes_an_order
     report("Memory for each resting order, at ten times the", memory, "bytes", None)
     _length(templates, messages)

@@ -139,14 +139,17 @@ nb::tuple apply_only(const nb::bytes& records) {
     if (event.action == Action::kCancel) entry.update = Update::kDelete;
     if (event.action == Action::kClear) entry.type = EntryType::kEmptyBook;
   }
+  entries.resize(entries.size() + kAhead);  // only to be prefetched
   Instrument instrument;
   instrument.stale = Staleness::kNone;
   EventLog log;
   const auto start = std::chrono::steady_clock::now();
-  for (size_t i = 0; i < entries.size() && instrument.stale == Staleness::kNone; ++i) {
-    instrument.book.prefetch(entries[std::min(i + kAhead, entries.size() - 1)]);
-    if (entries[i].in_book()) {
-      instrument.stale = instrument.book.apply(entries[i], {}, log);
+  for (const Entry& entry : std::span(entries).first(entries.size() - kAhead)) {
+    instrument.book.prefetch((&entry)[kAhead]);
+    instrument.book.prefetch_order((&entry)[kAhead - 1]);
+    if (entry.in_book()) {
+      instrument.stale = instrument.book.apply(entry, {}, log);
+      if (instrument.stale != Staleness::kNone) break;
     } else {
       instrument.book = Book();
     }
@@ -160,6 +163,7 @@ nb::tuple apply_only(const nb::bytes& records) {
 
 void bind(nb::module_& module) {
   module.def("apply_only", &apply_only);
+  module.def("paged_bytes", [] { return Pages::mapped.load(); });
   bind_research(module);
   nb::class_<Instrument>(module, "Instrument")
       .def_ro("security_id", &Instrument::security_id)

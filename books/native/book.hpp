@@ -42,8 +42,13 @@ class Book {
 
   // Starts fetching the memory that applying `entry` will need.
   [[gnu::always_inline]] void prefetch(const Entry& entry) const {
-    orders_.prefetch(entry.id);
+    orders_.prefetch_index(entry);
     ladders_[side_of(entry)].prefetch(entry.price);
+  }
+
+  // The rest of it, whose address is known once that has come.
+  [[gnu::always_inline]] void prefetch_order(const Entry& entry) const {
+    orders_.prefetch_order(entry);
   }
 
   [[gnu::always_inline]] Staleness apply(const Entry& entry, Details details, EventLog& log) {

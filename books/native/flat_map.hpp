@@ -49,10 +49,9 @@ class FlatMap {
   void erase(Record* record) {
     size_t hole = static_cast<size_t>(record - slots_.data());
     for (size_t next = (hole + 1) & mask_; slots_[next].key != 0; next = (next + 1) & mask_) {
-      if (((next - home(slots_[next].key)) & mask_) >= ((next - hole) & mask_)) {
-        slots_[hole] = slots_[next];
-        hole = next;
-      }
+      const bool moves = ((next - home(slots_[next].key)) & mask_) >= ((next - hole) & mask_);
+      slots_[hole] = slots_[next];  // even if not, which is harmless, and cheaper than a branch
+      hole = moves ? next : hole;
     }
     slots_[hole].key = 0;
     --size_;
@@ -86,12 +85,17 @@ class FlatMap {
   }
 
   [[gnu::noinline]] void resize(size_t capacity) {
-    const Slots old = std::exchange(slots_, Slots(capacity));
+    Slots old = std::exchange(slots_, Slots(capacity));
     mask_ = capacity - 1;
     shift_ = 64 - std::countr_zero(capacity);
     grow_at_ = capacity / 8 * 5;
-    for (const Record& record : old) {
-      if (record.key != 0) probe(record.key) = record;
+    size_t count = 0;
+    for (const Record& record : old) {  // gathers them with no branch
+      old[count] = record;
+      count += record.key != 0;
+    }
+    for (size_t i = 0; i < count; ++i) {
+      probe(old[i].key) = old[i];
     }
   }
 

@@ -6,6 +6,7 @@
 #include <array>
 #include <optional>
 
+#include "books/native/chained_map.hpp"
 #include "books/native/ladder.hpp"
 #include "books/native/position_list.hpp"
 
@@ -32,7 +33,14 @@ struct Place {
 // Each method that returns a Staleness gives kNone if the update fits the book.
 class OrderBook {
  public:
-  [[gnu::always_inline]] void prefetch(uint64_t order_id) const { table_.prefetch(order_id); }
+  [[gnu::always_inline]] void prefetch_index(const Entry& entry) const {
+    table_.prefetch_index(entry.id);
+  }
+
+  [[gnu::always_inline]] void prefetch_order(const Entry& entry) const {
+    if (!positional_) return table_.prefetch_record(entry.id);
+    if (entry.update != Update::kNew) lists_[side_of(entry)].prefetch(entry.position - 1);
+  }
 
   [[gnu::always_inline]] Staleness apply(const Entry& entry, Ladders& ladders, EventLog& log) {
     if (entry.update == Update::kDeleteFrom) return delete_from(entry, ladders, log);
@@ -46,9 +54,9 @@ class OrderBook {
 
   void clear(Side side) {
     lists_[side].clear();
-    FlatMap<Order> kept;
+    ChainedMap<Order> kept;
     table_.for_each([&](const Order& order) {
-      if (order.side != side) *kept.insert(order.key).first = order;
+      if (order.side != side) kept.insert(order);
     });
     table_ = std::move(kept);
   }
@@ -101,12 +109,14 @@ class OrderBook {
     event.price = order.price;
     event.size = order.size;
     event.order_id = order.key;
-    (order.side == kBids ? event.buyer : event.seller) = order.firm;
-    if (order.implied) event.conditions |= kImplied;
+    event.*kFirms[order.side] = order.firm;
+    event.conditions |= order.implied * kImplied;
     return event;
   }
 
  private:
+  static constexpr std::array kFirms{&Event::buyer, &Event::seller};
+
   std::optional<Place> place_in_list(uint64_t id, Side side) const {
     std::optional<Place> found;
     Place ahead;
@@ -127,11 +137,11 @@ class OrderBook {
   }
 
   [[gnu::always_inline]] static bool enter(const Order& order, Ladders& ladders) {
-    return ladders[order.side].change(order.price, order.size, 1);
+    return ladders[order.side].enter(order.price, order.size);
   }
 
   [[gnu::always_inline]] static void leave(const Order& order, Ladders& ladders) {
-    static_cast<void>(ladders[order.side].change(order.price, -order.size, -1));
+    ladders[order.side].leave(order.price, order.size);
   }
 
   static Staleness change(Order& order, const Entry& entry, Ladders& ladders, EventLog& log) {
@@ -144,7 +154,7 @@ class OrderBook {
     if (changed.inserted == 0) changed.inserted = order.inserted;
     changed.implied |= order.implied;
     if (changed.price == order.price) {
-      if (!ladders[order.side].change(order.price, changed.size - order.size, 0)) {
+      if (!ladders[order.side].resize(order.price, changed.size - order.size)) {
         return Staleness::kSize;
       }
     } else {
@@ -159,12 +169,11 @@ class OrderBook {
     return Staleness::kNone;
   }
 
-  Staleness by_id(const Entry& entry, Ladders& ladders, EventLog& log) {
+  [[gnu::always_inline]] Staleness by_id(const Entry& entry, Ladders& ladders, EventLog& log) {
     if (entry.id == 0) return Staleness::kUnknownOrder;
     if (entry.update == Update::kNew) {
-      const auto [order, is_new] = table_.insert(entry.id);
-      if (!is_new) return Staleness::kRepeatedOrder;
-      *order = order_of(entry);
+      auto* order = table_.insert(order_of(entry));
+      if (order == nullptr) return Staleness::kRepeatedOrder;
       if (!enter(*order, ladders)) [[unlikely]] {
         table_.erase(order);
         return Staleness::kSize;
@@ -172,7 +181,7 @@ class OrderBook {
       log.add(Action::kAdd, entry);
       return Staleness::kNone;
     }
-    Order* order = table_.find(entry.id);
+    auto* order = table_.find(entry.id);
     if (order == nullptr || order->side != side_of(entry)) return Staleness::kUnknownOrder;
     if (entry.update == Update::kChange) return change(*order, entry, ladders, log);
     report(Action::kCancel, *order, entry, log);
@@ -233,16 +242,14 @@ class OrderBook {
 
   // Moves the orders between table and lists. False if their ids don't tell them apart.
   [[gnu::noinline]] bool rearrange(bool positional, const Ladders& ladders) {
-    FlatMap<Order> table;
+    ChainedMap<Order> table;
     std::array<PositionList<Order>, 2> lists;
     for (const Side side : {kBids, kOffers}) {
       for (const Order& order : in_order(side, ladders)) {
         if (positional) {
           lists[side].insert(lists[side].size(), order);
-        } else if (order.key == 0 || table.find(order.key) != nullptr) {
+        } else if (order.key == 0 || table.insert(order) == nullptr) {
           return false;
-        } else {
-          *table.insert(order.key).first = order;
         }
       }
     }
@@ -252,7 +259,7 @@ class OrderBook {
     return true;
   }
 
-  FlatMap<Order> table_;
+  ChainedMap<Order> table_;
   bool positional_ = false;
   std::array<PositionList<Order>, 2> lists_;
 };

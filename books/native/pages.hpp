@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include <array>
+#include <atomic>
 #include <bit>
 #include <cstdint>
 #include <cstdlib>
@@ -17,6 +18,8 @@ namespace books {
 
 class Pages {
  public:
+  static inline std::atomic<size_t> mapped = 0;  // bytes, which malloc knows nothing of
+
   static void* take(size_t size) {
     if (size < kSmallest || kSanitized) return ::operator new(size);
     if (size > kLargest) return map(size);
@@ -33,7 +36,10 @@ class Pages {
   // A small table's memory is kept for the next of its size.
   static void give(void* memory, size_t size) {
     if (size < kSmallest || kSanitized) return ::operator delete(memory);
-    if (size > kLargest) return static_cast<void>(munmap(memory, whole_pages(size)));
+    if (size > kLargest) {
+      mapped -= whole_pages(size);
+      return static_cast<void>(munmap(memory, whole_pages(size)));
+    }
     Pages& pages = shared();
     const std::lock_guard lock(pages.mutex_);
     Free*& free = pages.free_[class_of(size)];
@@ -79,7 +85,8 @@ class Pages {
   // It begins at a huge page's boundary.
   static void* map(size_t size) {
     size = whole_pages(size);
-    void* const wide = mmap(nullptr, size + kHuge, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void* const wide =
+        mmap(nullptr, size + kHuge, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (wide == MAP_FAILED) throw std::bad_alloc();
     const size_t lead = -reinterpret_cast<uintptr_t>(wide) % kHuge;
     char* const memory = static_cast<char*>(wide) + lead;
@@ -88,6 +95,7 @@ class Pages {
 #ifdef MADV_HUGEPAGE
     madvise(memory, size, MADV_HUGEPAGE);
 #endif
+    mapped += size;
     return memory;
   }
 

@@ -107,9 +107,10 @@ class Keeper {
     change_other(*tracked, entry, details, message);
   }
 
-  [[gnu::always_inline]] void prefetch(const Entry& entry) const {
+  // The book that the entry would change, if any.
+  [[gnu::always_inline]] const books::Book* book_for(const Entry& entry) const {
     const Tracked* tracked = entry.in_book() ? roster.find(entry.security_id) : nullptr;
-    if (tracked != nullptr) tracked->instrument.book.prefetch(entry);
+    return tracked == nullptr ? nullptr : &tracked->instrument.book;
   }
 
   void apply_to_group(const std::string& name, Entry entry, books::Details details) {

@@ -288,9 +288,12 @@ class Channel : public Applier {
   // its orders have come from memory into the cache.
   void defer(recovery::Origin origin, books::Message& message) {
     for (const books::Entry& entry : message.entries) {
-      keeper.prefetch(entry);
+      if (const books::Book* book = keeper.book_for(entry)) book->prefetch(entry);
     }
     flush();
+    for (const books::Entry& entry : message.entries) {
+      if (const books::Book* book = keeper.book_for(entry)) book->prefetch_order(entry);
+    }
     const int64_t time = sequencer.advance(origin, message, intake_.datagram->time);
     static_cast<books::MessageHeader&>(deferred_) = message;
     deferred_.entries.swap(message.entries);
