@@ -52,6 +52,16 @@ class Aggressors {
     bool operator==(const Match&) const = default;
   };
 
+  // A level that trades have drawn on, though their message left it as it was.
+  struct Spent {
+    uint64_t security_id = 0;
+    Side side = kBids;
+    int64_t price = kNoPrice;
+    int64_t size = 0;
+
+    bool operator==(const Spent&) const = default;
+  };
+
   static bool is_away_from_book(const Entry& trade) {
     constexpr uint32_t kAgreed = kCrossed | kLegTrade | kOnBehalf | kMultiAsset | kRequestForQuote;
     return (trade.conditions & kAgreed) ||
@@ -101,7 +111,10 @@ class Aggressors {
       price_ = kNoPrice;
     }
     if (std::exchange(price_, trade.price) != trade.price) {
-      left_ = book.ladder(hit).size_at(trade.price).value_or(INT64_MAX);
+      const int64_t shown = book.ladder(hit).size_at(trade.price).value_or(INT64_MAX);
+      const Spent level{trade.security_id, hit, trade.price, shown};
+      if (level != spent_) left_ = shown;
+      spent_ = changes_book(ahead(entries, at), trade) ? Spent{} : level;
     }
     // Past all that a price showed, it may be a triggered stop that hits the aggressor's remainder.
     sure_ &= left_ > 0;
@@ -114,10 +127,13 @@ class Aggressors {
   static bool is_as_found(std::span<const Entry> entries, size_t at, const Book& book, Side hit) {
     const Entry& trade = entries[at];
     if (book.depth() == 0 && at <= kReach && !changes_book(entries.first(at), trade)) return true;
-    const auto after = entries.subspan(at, std::min(entries.size() - at, kReach));
-    return std::ranges::any_of(after, [&](const Entry& entry) {
+    return std::ranges::any_of(ahead(entries, at), [&](const Entry& entry) {
       return is_for_book(entry, trade) && side_of(entry) == hit && entry.update != Update::kNew;
     });
+  }
+
+  static std::span<const Entry> ahead(std::span<const Entry> entries, size_t at) {
+    return entries.subspan(at, std::min(entries.size() - at, kReach));
   }
 
   static bool is_for_book(const Entry& entry, const Entry& trade) {
@@ -132,6 +148,7 @@ class Aggressors {
   size_t at_ = 0;  // its latest trade's place in the message
   int64_t price_ = kNoPrice;
   int64_t left_ = 0;  // at that price
+  Spent spent_;
   bool sure_ = false;
 };
 

@@ -60,6 +60,15 @@ def test_a_stop_that_hits_a_remainder_which_is_not_yet_shown_is_unknown(story):
     assert told(story) == [BUYER, UNKNOWN]
 
 
+@pytest.mark.parametrize("sizes", [(100,), (60, 40)])
+def test_such_a_stop_is_unknown_in_a_later_message_too(story, sizes):
+    for number, size in enumerate((*sizes, 50), 1):
+        story.update(trade("11", size, number))
+    story.update(offer("11", None, 3, DELETE), offer("11", 70, 5))
+    story.update(trade("11", 70, 9), offer("11", None, 5, DELETE))
+    assert told(story) == [*[BUYER] * len(sizes), UNKNOWN, BUYER]
+
+
 def test_an_implied_match_hits_each_instruments_own_book(story):
     story.update(offer("7.34", 10, 9, of=VALE3))
     implied = {"trade_condition": "IM"}
