@@ -24,6 +24,7 @@ from feedhandler.sources.files import (
     telling_start,
     unreadable,
 )
+from feedhandler.sources.linux import usable_cpus
 from feedhandler.sources.notes import FILE_NAME, Content, Hole, Label, NoteReader
 from feedhandler.sources.read_ahead import ReadAhead
 from feedhandler.sources.skipped import skipped_packets
@@ -37,6 +38,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # Large enough that the trips to Python cost little, and small enough to stay in the cache.
 _READ_SIZE = 1 << 20
+_THREAD_AFTER = 2 << 20  # a small file, or a look at the start of a large one, needs none
 _FRAME_HEADER = 10
 LAST_PACKET_CUT = "the last packet is cut short"
 
@@ -314,6 +316,8 @@ class _Chain:
         self._current = files[0]
         self._content: Stream | ReadAhead | None = None
         self._stored: Stream | ReadAhead | None = None
+        self._ahead: ReadAhead | None = None
+        self._given = 0
         self._damage: str | None = None
         self._open_files = ExitStack()
 
@@ -335,17 +339,17 @@ class _Chain:
         return left
 
     def close(self) -> None:
-        self._content = self._stored = self._damage = None
+        self._content = self._stored = self._ahead = self._damage = None
+        self._given = 0
         self._open_files.close()
 
     def _read(self, content: Stream | ReadAhead) -> None:
         size = 0
         if self._damage is None:
             try:
-                size = content.readinto1(self._reader.space(_READ_SIZE))
+                size = self._feed(content)
             except READ_ERRORS as error:
                 self._damage = f"the file is damaged or cut short ({error})"
-        self._reader.filled(size)
         if size == 0 and self._reader.stop_waiting():
             return
         if self._damage:
@@ -355,6 +359,16 @@ class _Chain:
         elif size == 0:
             self._sizes[self._file] = self._reader.pcap_size
             self._end_file()
+
+    def _feed(self, content: Stream | ReadAhead) -> int:
+        if isinstance(content, ReadAhead):
+            return content.feed(self._reader)
+        size = content.readinto1(self._reader.space(_READ_SIZE))
+        self._reader.filled(size)
+        self._given += size
+        if self._given >= _THREAD_AFTER and self._ahead:
+            self._content = self._stored = self._ahead
+        return size
 
     def _abandon(self, why: str) -> None:
         place = f"{self._current.name}, packet {self._reader.packets + 1}"
@@ -394,9 +408,10 @@ class _Chain:
         self._reader.space(len(start))[:] = start
         self._reader.filled(len(start))
         self._content, self._stored = opened.rest, opened.stored
-        if self._current.is_file and opened.rest is not opened.stored:
-            self._content = self._stored = ahead = ReadAhead(opened.rest, opened.stored)
-            self._open_files.callback(ahead.stop)
+        is_packed = opened.rest is not opened.stored
+        if self._current.is_file and (is_packed or usable_cpus() > 1):
+            self._ahead = ReadAhead(opened.rest, opened.stored)
+            self._open_files.callback(self._ahead.stop)
 
 
 def _starts_a_frame(start: bytes) -> bool:

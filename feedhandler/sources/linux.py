@@ -69,6 +69,10 @@ def allocate(file: int, size: int) -> None:
     os.posix_fallocate(file, 0, size)
 
 
+def usable_cpus() -> int:
+    return len(os.sched_getaffinity(0))
+
+
 @contextmanager
 def threads_pinned_to(cpu: int | None) -> Iterator[None]:
     """Threads that are started in the block inherit the pinning, and keep it."""

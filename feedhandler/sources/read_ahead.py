@@ -1,37 +1,35 @@
-"""Unpacks a file on a second thread, while the first works on what came before."""
+"""Reads and unpacks a file on a second thread, while the first works on what came before."""
 
 import io
 import os
 import weakref
-from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+from feedhandler import _core
 
 _BATCH_SIZE = 2 << 20
 _PIECE_SIZE = 1 << 20
-_LEAST_COST = 1 << 9  # of holding a piece, however short
 
 
 @dataclass
-class _Batch:
-    """Content, and the error that came after it, if one did."""
+class _Outcome:
+    """How much content was read, and the error that came after it, if one did."""
 
-    position: int = 0
-    pieces: deque[memoryview] = field(default_factory=deque)
+    position: int
+    size: int = 0
     error: Exception | None = None
     is_last: bool = False
 
 
-def _read_batch(stream: io.BufferedIOBase, stored: io.BufferedIOBase, size: int) -> _Batch:
-    batch = _Batch()
+def _fill(batch: _core.Batch, stream: io.BufferedIOBase, stored: io.BufferedIOBase) -> _Outcome:
+    space, size, error = batch.space(_BATCH_SIZE), 0, None
     try:
-        while size > 0 and (piece := stream.read1(_PIECE_SIZE)):
-            batch.pieces.append(memoryview(piece))
-            size -= max(len(piece), _LEAST_COST)
-    except Exception as error:
-        batch.error = error
-    batch.position, batch.is_last = stored.tell(), size > 0
-    return batch
+        while size < len(space) and (more := stream.readinto1(space[size : size + _PIECE_SIZE])):
+            size += more
+    except Exception as caught:
+        error = caught
+    return _Outcome(stored.tell(), size, error, is_last=size < len(space))
 
 
 class ReadAhead:
@@ -43,31 +41,28 @@ class ReadAhead:
     """
 
     def __init__(self, stream: io.BufferedIOBase, stored: io.BufferedIOBase) -> None:
+        self._batch = _core.Batch()
         self._streams = stream, stored
-        self._batch = _Batch(stored.tell())
-        self._next: Future[_Batch] | None = None
+        self._given = _Outcome(stored.tell())
+        self._next: Future[_Outcome] | None = None
         self._thread: ThreadPoolExecutor | None = None
-        self._given = 0
 
     def tell(self) -> int:
         """How much of ``stored`` is used."""
-        return self._batch.position
+        return self._given.position
 
-    def readinto1(self, buffer: memoryview) -> int:
-        if not self._batch.pieces and not self._batch.error:
-            self._take_batch()
-        pieces, size = self._batch.pieces, 0
-        if not pieces and self._batch.error:
-            raise self._batch.error
-        while pieces and (room := len(buffer) - size):
-            piece = pieces.popleft()
-            if len(piece) > room:
-                pieces.appendleft(piece[room:])
-                piece = piece[:room]
-            buffer[size : size + len(piece)] = piece
-            size += len(piece)
-        self._given += size
-        return size
+    def feed(self, reader: _core.CaptureReader) -> int:
+        """Gives the reader more bytes, and says how many. That is 0 at the end."""
+        if self._given.error:
+            raise self._given.error
+        ahead, self._next = self._next, None
+        self._given = given = ahead.result() if ahead else _fill(self._batch, *self._streams)
+        if given.error and not given.size:
+            raise given.error
+        reader.take_over(self._batch, given.size)
+        if not given.is_last:
+            self._ask_for_next()
+        return given.size
 
     def stop(self) -> None:
         """Ends the thread once its batch is read. Reading on starts another."""
@@ -75,18 +70,11 @@ class ReadAhead:
             thread.shutdown()
             self._thread = None
 
-    def _take_batch(self) -> None:
-        self._batch = self._next.result() if self._next else _read_batch(*self._streams, 1)
-        self._next = None
-        # A small file, or a look at the start of a large one, needs no thread.
-        if not self._batch.is_last and self._given >= _PIECE_SIZE:
-            self._ask_for_next()
-
     def _ask_for_next(self) -> None:
-        thread = self._thread = self._thread or ThreadPoolExecutor(1, "feedhandler-unpack")
+        thread = self._thread = self._thread or ThreadPoolExecutor(1, "feedhandler-read")
         _threaded.add(self)
         try:
-            self._next = thread.submit(_read_batch, *self._streams, _BATCH_SIZE)
+            self._next = thread.submit(_fill, self._batch, *self._streams)
         except RuntimeError:  # no thread can be had, as at exit, so this one goes on reading
             self._thread = None
 

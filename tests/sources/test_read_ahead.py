@@ -1,4 +1,4 @@
-"""A compressed file is unpacked on a second thread, which changes nothing and ends with it."""
+"""A file is read and unpacked on a second thread, which changes nothing and ends with it."""
 
 import gc
 import gzip
@@ -14,6 +14,7 @@ from functools import partial
 import pytest
 import zstandard
 
+from feedhandler import _core
 from feedhandler.sources import compression, read_ahead
 from feedhandler.sources.capture import Capture
 from feedhandler.sources.read_ahead import ReadAhead
@@ -38,7 +39,7 @@ def day(tmp_path):
 
 
 def threads():
-    return [each for each in threading.enumerate() if each.name.startswith("feedhandler-unpack")]
+    return [each for each in threading.enumerate() if each.name.startswith("feedhandler-read")]
 
 
 def payloads(capture, enough=None):
@@ -156,11 +157,29 @@ def test_it_reads_on_when_no_thread_can_be_had(day, monkeypatch):
     assert outcome(day) == (PAYLOADS, [])
 
 
-def test_it_is_never_more_than_two_batches_ahead():
-    stream = io.BytesIO(bytes(30 << 20))
+def test_it_is_never_more_than_a_batch_ahead():
+    stream, capture = io.BytesIO(bytes(30 << 20)), _core.Capture(1)
     ahead, given = ReadAhead(stream, stream), 0
-    while size := ahead.readinto1(memoryview(bytearray(700_000))):
+    while size := ahead.feed(capture.reader(0)):
         given += size
         ahead.stop()
-        assert given <= ahead.tell() <= stream.tell() <= given + 2 * read_ahead._BATCH_SIZE
-    assert given == 30 << 20
+        assert given == ahead.tell() <= stream.tell() <= given + read_ahead._BATCH_SIZE
+    assert given == capture.reader(0).unread == 30 << 20
+
+
+@pytest.mark.parametrize("cpus", [1, 2])
+@pytest.mark.parametrize("cut", [0, 700])
+def test_a_plain_file_has_a_thread_only_with_a_processor_to_spare(tmp_path, monkeypatch, cpus, cut):
+    monkeypatch.setattr("feedhandler.sources.capture.usable_cpus", lambda: cpus)
+    (tmp_path / "day").write_bytes(DAY[: len(DAY) - cut])
+    with Capture([tmp_path / "day"]) as capture:
+        first = payloads(capture, 3_000)
+        assert len(threads()) == cpus - 1
+        assert first + payloads(capture) == (PAYLOADS[:-1] if cut else PAYLOADS)
+        assert len(capture.faults) == bool(cut)
+
+
+@pytest.mark.parametrize("size", [1_000, 1_258, 70_001])
+def test_a_packet_may_span_batches(day, monkeypatch, size):
+    monkeypatch.setattr(read_ahead, "_BATCH_SIZE", size)
+    assert outcome(day) == (PAYLOADS, [])

@@ -13,6 +13,12 @@
 namespace sources {
 namespace {
 
+template <class Owner>
+nb::object space_of(Owner& owner, size_t size) {
+  char* room = reinterpret_cast<char*>(owner.space(size).data());
+  return nb::steal(PyMemoryView_FromMemory(room, size, PyBUF_WRITE));
+}
+
 nb::list destinations_of(const Capture& capture) {
   nb::list rows;
   capture.destinations().for_each(
@@ -86,13 +92,12 @@ nb::list rows_of(const Hours& self) {
 }  // namespace
 
 void bind(nb::module_& module) {
+  nb::class_<Batch>(module, "Batch").def(nb::init<>()).def("space", &space_of<Batch>);
+
   nb::class_<CaptureReader>(module, "CaptureReader")
       .def("begin_file", &CaptureReader::begin_file)
-      .def("space",
-           [](CaptureReader& reader, size_t size) {
-             char* room = reinterpret_cast<char*>(reader.space(size).data());
-             return nb::steal(PyMemoryView_FromMemory(room, size, PyBUF_WRITE));
-           })
+      .def("space", &space_of<CaptureReader>)
+      .def("take_over", &CaptureReader::take_over)
       .def("filled", &CaptureReader::filled)
       .def("stop_waiting", &CaptureReader::stop_waiting)
       .def("end", &CaptureReader::end)

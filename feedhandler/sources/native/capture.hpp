@@ -1,6 +1,7 @@
 // Datagrams out of capture files. Python opens and decompresses the files and fills the buffers.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstring>
 #include <map>
@@ -22,6 +23,23 @@ inline constexpr uint32_t kNoteGroup = 0x7f423301;  // 127.66.51.1
 inline constexpr uint16_t kNotePort = 9;
 inline constexpr uint64_t kNoteAddress = Datagram::address_of(kNoteGroup, kNotePort);
 inline constexpr std::array<char, 8> kNoteMagic{'U', 'M', 'D', 'F', '-', 'R', 'E', 'C'};
+
+// Memory that one thread fills while a reader works on another, and that the reader then takes
+// over.
+class Batch {
+ public:
+  std::span<uint8_t> space(size_t size) {
+    if (bytes_.size() < kLead + size + kPadding) bytes_.resize(kLead + size + kPadding);
+    return {bytes_.data() + kLead, size};
+  }
+
+ private:
+  friend class CaptureReader;
+
+  static constexpr size_t kLead = 1 << 16;  // for what the reader has left of the batch before
+
+  std::vector<uint8_t> bytes_;
+};
 
 // One sequence of files, read one after another.
 class CaptureReader {
@@ -53,6 +71,20 @@ class CaptureReader {
   }
 
   void filled(size_t size) { end_ += size; }
+
+  // The same for `size` bytes in a batch's space, which is left free to be filled again.
+  void take_over(Batch& batch, size_t size) {
+    const std::span<uint8_t> content = batch.space(size);
+    if (unread() > Batch::kLead) {
+      std::ranges::copy(content, space(size).begin());
+      return filled(size);
+    }
+    unwrapper_.release();
+    std::copy_n(at(), unread(), content.data() - unread());
+    begin_ = Batch::kLead - unread();
+    end_ = Batch::kLead + size;
+    buffer_.swap(batch.bytes_);
+  }
 
   // The file has no more bytes. True if a datagram was waiting for some, and reading can go on.
   bool stop_waiting() {
