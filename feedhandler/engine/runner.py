@@ -3,6 +3,7 @@
 import ctypes
 import logging
 import os
+import select
 import threading
 import time
 import weakref
@@ -22,12 +23,14 @@ from feedhandler.sources.multicast import (
 )
 from feedhandler.sources.tcp import TcpLink
 from feedhandler.support.errors import FeedHandlerError, UsageError
+from recovery.model import ChannelState
 
 logger = logging.getLogger(__name__)
 
 _TICK = 0.005
+_REST_MILLISECONDS = 100
 _PULSE_LIFE = 1_500_000_000  # as the heartbeat's in shared memory
-_GRACE_TICKS = 20
+_GRACE_TICKS = 40
 _STOP_SECONDS = 5.0
 
 
@@ -119,6 +122,7 @@ class Live:
         if self.inherited:
             return
         self._stopping.set()
+        self._pump.rouse()
         if threading.current_thread() is self._thread:  # the garbage collector runs anywhere
             return
         self._thread.join(_STOP_SECONDS)
@@ -163,9 +167,12 @@ class Live:
 
     def _steer(self) -> None:
         link, last_time = self._link, 0
-        while not self._stopping.wait(0 if link else _TICK):
+        while not self._stopping.is_set():
+            pause = 0 if self._rest() else _TICK
             if link:
-                link.poll(_TICK)
+                link.poll(pause)
+            else:
+                self._stopping.wait(pause)
             if self._pump.failure:
                 raise FeedHandlerError(self._pump.failure)
             # The receiving thread moves the engine's time on, whether or not anything arrives.
@@ -175,6 +182,20 @@ class Live:
                 self.pulse, last_time = began, engine_time
         self._pump.stop()
         self.engine.finish()
+
+    def _rest(self) -> bool:
+        """Sleeps longer while there is nothing to decide, since each waking costs the readers."""
+        engine = self.engine
+        if (
+            any(each.machine.state is not ChannelState.LIVE for each in engine.channels.values())
+            or engine.deadline - self._pump.now() < _REST_MILLISECONDS * 1_000_000
+            or not self._pump.allows_rest()
+        ):
+            return False
+        bell = select.poll()
+        bell.register(self._pump, select.POLLIN)
+        bell.poll(_REST_MILLISECONDS)
+        return True
 
     def _release(self) -> None:
         self.pulse -= _PULSE_LIFE  # from here nothing keeps the books

@@ -36,10 +36,12 @@ class Run:
         self.engine = Engine(exchange.config, exchange.simulator.templates, settings)
         self.channel = self.engine.channels["051"]
         self.steering = threading.Lock()
+        self.turns = 0
         attend = self.engine.attend
 
         def attend_unless_stalled():
             with self.steering:
+                self.turns += 1
                 attend()
 
         self.engine.attend = attend_unless_stalled
@@ -70,7 +72,7 @@ def replayed_exactly(folder, silence):
         run = Run(exchange, silence)
         heard = listen(run.engine)
         with Recorder(folder / "recording", run.engine):
-            live = Live(run.engine)
+            live = run.live = Live(run.engine)
             try:
                 run.go_live()
                 yield run
@@ -95,6 +97,24 @@ def test_a_healthy_feed_needs_no_steering(tmp_path):
     with replayed_exactly(tmp_path, silence=0.5) as run, run.steering:
         run.exchange.run(1.7)
         assert not any(book.stale for book in run.engine.books())
+
+
+def test_steering_rests_on_a_healthy_feed_and_is_woken_by_a_gap_or_a_stop(tmp_path, monkeypatch):
+    monkeypatch.setattr("feedhandler.engine.runner._REST_MILLISECONDS", 3_000_000)
+    with replayed_exactly(tmp_path, silence=3_600) as run:
+
+        def rests():
+            before = run.turns
+            run.exchange.run(0.2)
+            return run.turns == before
+
+        eventually(rests)
+        before = run.turns
+        run.lose(gaps=1)
+        eventually(lambda: run.turns > before)
+        run.go_live()
+        eventually(rests)
+    assert run.live.failure is None
 
 
 def step_back_and_forward(folder):

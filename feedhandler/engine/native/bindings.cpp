@@ -235,6 +235,9 @@ void bind(nb::module_& module) {
              return std::tuple(pump.latency().counts(), pump.latency().total());
            })
       .def("now", &Pump::now)
+      .def("allows_rest", &Pump::allows_rest)
+      .def("rouse", &Pump::rouse)
+      .def("fileno", &Pump::bell)
       .def("stop", &Pump::stop, nb::call_guard<nb::gil_scoped_release>())
       .def_prop_ro("failure", &Pump::failure);
 }

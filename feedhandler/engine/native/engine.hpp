@@ -153,6 +153,14 @@ class Engine {
     }
   }
 
+  // Every channel is live, and there is nothing to tell.
+  bool is_at_ease() const {
+    return notices.empty() && std::ranges::all_of(channels_, [](const Channel& channel) {
+             return channel.started() && is_calm(channel) && !channel.keeper.silent() &&
+                    !channel.needs_snapshots() && !channel.auditing();
+           });
+  }
+
   // Reads a capture up to time `until`, stopping early for Python at time `wake` or when a channel
   // needs it. With a `batch` of 0 events are thrown away; otherwise it stops when it has so many.
   Stop run(sources::Capture& capture, int64_t wake, int64_t until, size_t batch) {

@@ -16,6 +16,7 @@ class Pump {
  public:
   Pump(std::shared_ptr<Engine> engine, std::shared_ptr<sources::Receiver> receiver, bool busy_poll)
       : engine_(std::move(engine)), receiver_(std::move(receiver)), busy_poll_(busy_poll) {
+    if (busy_poll) receiver_->never_wait();
     read_clock();
     engine_->now = clock_.now();
     engine_->keeps_events = false;
@@ -37,6 +38,20 @@ class Pump {
   // From the kernel's receipt of a datagram until the outputs have its events.
   const Latency& latency() const { return latency_; }
 
+  // True if Python has nothing to decide. It can then sleep until the bell rings.
+  bool allows_rest() {
+    bell_.hush();
+    return calm_ && !roused_;
+  }
+
+  int bell() const { return bell_.descriptor(); }
+
+  // Ends Python's rest, and allows no other.
+  void rouse() {
+    roused_ = true;
+    bell_.ring();
+  }
+
   // Why the thread ended by itself, or empty.
   std::string failure() const {
     return failed_.load(std::memory_order_acquire) ? failure_ : std::string();
@@ -57,6 +72,7 @@ class Pump {
     } catch (const std::exception& error) {
       failure_ = error.what();
       failed_.store(true, std::memory_order_release);
+      rouse();
     }
   }
 
@@ -75,6 +91,8 @@ class Pump {
       const std::lock_guard lock(engine_->mutex);
       if (!busy) engine_->now = std::max(engine_->now, read_up_to);
       engine_->expire(read_up_to);
+      const bool calm = engine_->is_at_ease();
+      if (calm_.exchange(calm) && !calm) bell_.ring();
     }
     if (!busy) read_clock();
     return busy;
@@ -124,6 +142,9 @@ class Pump {
   int64_t looked_at_ = 0;
   sources::HostClock clock_{careful_reading()};
   std::atomic<int64_t> booted_ = 0;  // the engine's time at an uptime of 0
+  sources::Bell bell_;
+  std::atomic<bool> calm_ = false;
+  std::atomic<bool> roused_ = false;
   std::atomic<bool> stopping_ = false;
   std::atomic<bool> failed_ = false;
   std::string failure_;

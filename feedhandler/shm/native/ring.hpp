@@ -46,6 +46,11 @@ class Ring {
       }
     }
     published_->store(at, std::memory_order_release);
+    // The ring is too large for the cache, and the next events should not wait for memory.
+    for (uint64_t ahead = 0; ahead < kPrefetched; ++ahead) {
+      __builtin_prefetch(record_at(at + ahead), 1);
+      __builtin_prefetch(record_at(at + ahead) + kWords - 1, 1);
+    }
   }
 
   // Copies whole events from `cursor` on, and moves the cursor past those copied or missed.
@@ -73,6 +78,7 @@ class Ring {
  private:
   using Word = std::atomic<uint64_t>;
   static_assert(Word::is_always_lock_free && sizeof(books::Event) % sizeof(Word) == 0);
+  static constexpr uint64_t kPrefetched = 6;
   static constexpr size_t kWords = sizeof(books::Event) / sizeof(Word);
 
   Word* record_at(uint64_t index) const { return words_ + (index & (capacity_ - 1)) * kWords; }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -35,6 +36,26 @@ inline int64_t uptime() {
   return nanoseconds(now);
 }
 
+// Wakes a thread that polls its descriptor.
+class Bell {
+ public:
+  Bell() : descriptor_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+    if (descriptor_ < 0) throw std::system_error(errno, std::generic_category(), "eventfd");
+  }
+  Bell(const Bell&) = delete;
+  ~Bell() { close(descriptor_); }
+
+  int descriptor() const { return descriptor_; }
+  void ring() { eventfd_write(descriptor_, 1); }
+  void hush() {
+    eventfd_t rings;
+    eventfd_read(descriptor_, &rings);
+  }
+
+ private:
+  int descriptor_;
+};
+
 class Receiver {
  public:
   static constexpr size_t kBatch = 64;
@@ -62,9 +83,20 @@ class Receiver {
     sockets_.push_back({descriptor, group, port});
   }
 
+  // For a caller that will never wait. Asking each of a few sockets is quicker than asking epoll
+  // first, and spares the kernel the telling.
+  void never_wait() {
+    if (sockets_.size() > kFewSockets) return;
+    asks_each_ = true;
+    for (const Socket& socket : sockets_) {
+      epoll_ctl(epoll_, EPOLL_CTL_DEL, socket.descriptor, nullptr);
+    }
+  }
+
   // Hands over one batch from each socket that has any. False if none had within the time.
   template <class Take>
   bool poll(int milliseconds, Take take) {
+    if (asks_each_) return ask_each(take);
     std::array<epoll_event, 64> ready;
     const int count = epoll_wait(epoll_, ready.data(), ready.size(), milliseconds);
     if (count < 0 && errno != EINTR) {
@@ -78,6 +110,7 @@ class Receiver {
   }
 
  private:
+  static constexpr size_t kFewSockets = 6;
   static constexpr size_t kLargestDatagram = 65536;
   // Not a power of two, so that a batch's datagrams fall in different cache sets.
   static constexpr size_t kStride = kLargestDatagram + 3 * kPadding;
@@ -100,6 +133,17 @@ class Receiver {
     return nanoseconds(time);
   }
 
+  template <class Take>
+  bool ask_each(Take take) {
+    bool any = false;
+    for (const Socket& socket : sockets_) {
+      const std::span<Datagram> batch = receive(socket);
+      if (!batch.empty()) take(batch);
+      any |= !batch.empty();
+    }
+    return any;
+  }
+
   std::span<Datagram> receive(const Socket& socket) {
     const int count = recvmmsg(socket.descriptor, headers_.data(), kBatch, MSG_DONTWAIT, nullptr);
     if (count < 0 && errno != EAGAIN && errno != EINTR) {
@@ -114,6 +158,7 @@ class Receiver {
   }
 
   int epoll_;
+  bool asks_each_ = false;
   std::vector<Socket> sockets_;
   std::unique_ptr<uint8_t[]> storage_;
   std::array<iovec, kBatch> vectors_{};
