@@ -66,7 +66,8 @@ def main(
         day = simulated_day(templates, cache, messages)
         match part:
             case "throughput":
-                throughput.simulated(day, outside, rounds)
+                binary = simulated_day(templates, cache, messages, encoding=Encoding.SBE)
+                throughput.simulated(day, binary, outside, rounds)
                 if frames:
                     throughput.real(frames, day.templates, outside, rounds)
             case "encodings":

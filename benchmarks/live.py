@@ -15,7 +15,8 @@ import numpy.typing as npt
 import feedhandler as fh
 from benchmarks import wire
 from benchmarks.days import Day
-from benchmarks.measure import alternate, report
+from benchmarks.measure import alternate, nanoseconds, report
+from feedhandler import _core
 from feedhandler.config import Stream
 from feedhandler.engine.engine import Engine
 from feedhandler.engine.replay import replay_to_books
@@ -23,13 +24,14 @@ from feedhandler.engine.runner import Live
 from feedhandler.shm import ShmWriter
 from feedhandler.sources.capture import Capture
 from feedhandler.sources.linux import threads_pinned_to
-from feedhandler.sources.multicast import RECEIVE_BUFFER
+from feedhandler.sources.multicast import RECEIVE_BUFFER, Multicast
 
 _SENDER_CPU, *_, _RECEIVER_CPU = sorted(os.sched_getaffinity(0)) * 2
 _WARM_UP = 10_000  # packets, among which are both loops
 _FLOOD = 300_000
 _PINGS = 10_000
 _SMALL_BUFFER = 4 << 20  # far less than a flood, so that a slow receiver must lose
+_QUEUED_SIZE = 2_048  # what the kernel may charge for a datagram
 _GENTLE, _BURST, _FLAT_OUT = 40e3, 2 * 120e3, 1e9
 _BARE = "bare recvmmsg loop"
 _RING_OFFSET = 88  # docs/shared-memory.md
@@ -95,6 +97,46 @@ class Bench:
             reached = self._sender.send(self._flood, rate)
             return None if sockets.counters(self._feeds).kernel_drops else reached
 
+    def ours_draining(self) -> float:
+        """Nanoseconds a datagram when they wait in the sockets, so that no sender sets the pace."""
+        engine = Engine(self._day.config, self._day.templates)
+        (channel,) = engine.channels.values()
+        with (
+            tempfile.TemporaryDirectory(dir="/dev/shm") as folder,
+            ShmWriter(f"{folder}/segment", engine, events=1 << 21),
+            wire.joined(channel.config.connections, RECEIVE_BUFFER) as sockets,
+        ):
+
+            def drain() -> None:
+                with threads_pinned_to(_RECEIVER_CPU):
+                    pump = _core.Pump(engine.core, sockets.receiver, False)
+                pump.stop()
+
+            for part in np.array_split(self._warm_up, 100):
+                self._sender.send(part, _FLAT_OUT)
+                drain()
+                engine.attend()
+            before = channel.health().messages
+            figure = self._backlogs(sockets, drain)
+        health = channel.health()
+        if health.stale_books or health.messages - before < len(self._flood) * 0.49:
+            raise SystemExit(f"The backlog was not applied whole: {health}")
+        return figure
+
+    def bare_draining(self) -> float:
+        with wire.joined(self._feeds, RECEIVE_BUFFER) as sockets:
+            return self._backlogs(sockets, partial(wire.drain_bare, sockets, _RECEIVER_CPU))
+
+    def _backlogs(self, sockets: Multicast, drain: Callable[[], None]) -> float:
+        at_once = min(sockets.granted_buffer // _QUEUED_SIZE, 20_000)
+        elapsed = 0
+        for part in np.array_split(self._flood, len(self._flood) // at_once + 1):
+            self._sender.send(part, _FLAT_OUT)
+            elapsed += nanoseconds(drain)
+        if sockets.counters(self._feeds).kernel_drops:
+            raise SystemExit("The receive buffers did not hold the backlog.")
+        return elapsed / len(self._flood)
+
     def ours_delays(self, busy_poll: bool) -> npt.NDArray[np.int64]:
         with self.warm(busy_poll=busy_poll) as ours:
             return self._sender.ping(self._pairs(), ours.head)
@@ -144,6 +186,8 @@ def run(day: Day, rounds: int) -> None:
         trials = {_BARE: bench.bare_at, "handler": bench.ours_at}
         runs = {name: partial(lambda t: 1e9 / _highest(t), trial) for name, trial in trials.items()}
         report("The highest rate with no loss", alternate(runs, rounds), "ns a datagram", _BARE)
+        draining = {_BARE: bench.bare_draining, "handler": bench.ours_draining}
+        report("Draining a backlog", alternate(draining, rounds), "ns a datagram", _BARE)
         for busy_poll in (False, True):
             paths = {_BARE: bench.bare_delays, "handler": bench.ours_delays}
             samples = [

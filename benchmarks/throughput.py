@@ -15,10 +15,12 @@ from feedhandler.engine.replay import replay_to_books
 from feedhandler.fast.model import Templates
 from feedhandler.fast.tables import build_decoder
 from feedhandler.sources.capture import Capture
+from feedhandler.sources.linux import threads_pinned_to
 
 _FRAME = struct.Struct(">IHHH")
 _PADDING = bytes(64)
 _PEER = "peer, decoding alone"
+_PORTABLE = ("decoding alone", "capture to books")
 
 
 class Frames:
@@ -45,9 +47,9 @@ class Frames:
         return min(nanoseconds(one_pass) for _ in range(self.passes)) / self.count
 
 
-def replayed(day: Day) -> tuple[int, Engine]:
+def replayed(day: Day, unused: Engine | None = None) -> tuple[int, Engine]:
     """The nanoseconds from opening the file to the last book, with every check."""
-    engine = Engine(day.config, day.templates)
+    engine = unused or Engine(day.config, day.templates)
 
     def replay() -> None:
         with Capture([day.capture]) as capture:
@@ -66,6 +68,14 @@ def capture_to_books(day: Day) -> float:
     return elapsed / channel.health().messages
 
 
+def on_one_core(run: Run) -> Run:
+    def pinned() -> float:
+        with threads_pinned_to(max(os.sched_getaffinity(0))):
+            return run()
+
+    return pinned
+
+
 def portable(run: Run) -> Run:
     def without_bmi2() -> float:
         with mock.patch.dict(os.environ, FEEDHANDLER_PORTABLE="1"):
@@ -77,7 +87,7 @@ def portable(run: Run) -> Run:
 def compare(
     title: str, frames: Frames, runs: dict[str, Run], peer: Peer | None, rounds: int
 ) -> None:
-    runs |= {f"{name}, portable": portable(run) for name, run in runs.items()}
+    runs |= {f"{name}, portable": portable(runs[name]) for name in _PORTABLE if name in runs}
     if peer:
         runs[_PEER] = partial(peer.decode, frames.path, frames.passes, frames.checksum)
     figures = alternate(runs, rounds)
@@ -85,40 +95,41 @@ def compare(
     report(f"{title}: {frames.count:,} messages{beside}", figures, "ns a message", _PEER)
 
 
-def simulated(day: Day, peer: Peer | None, rounds: int) -> None:
+def simulated(day: Day, binary: Day, peer: Peer | None, rounds: int) -> None:
     frames = Frames(day.frames)
     runs: dict[str, Run] = {
         "decoding alone": partial(frames.decode, day.templates),
         "capture to books": partial(capture_to_books, day),
         "capture to books, feed A only": partial(capture_to_books, day.feed_a_only()),
     }
-    compare("Simulated day", frames, runs, peer, rounds)
-    compressed(day, frames, peer, rounds)
+    runs = {name: on_one_core(run) for name, run in runs.items()}
+    runs["binary capture to books, a packet"] = on_one_core(partial(capture_to_books, binary))
+    compare("Simulated day, on one core", frames, runs, peer, rounds)
+    packed = {kind: day.compressed(kind) for kind in ("zstd", "gzip")}
+    with_a_reading_thread({"pcap": day, **packed, "binary pcap": binary}, frames, peer, rounds)
 
 
-def compressed(day: Day, frames: Frames, peer: Peer | None, rounds: int) -> None:
-    """By the clock, and in the processor time of the engine's thread and of the unpacking one."""
+def with_a_reading_thread(
+    days: dict[str, Day], frames: Frames, peer: Peer | None, rounds: int
+) -> None:
+    """By the clock, and in the processor time of both threads."""
     spent: dict[str, list[float]] = {}
 
-    def from_file(kind: str, packed: Day) -> float:
-        process, thread = time.process_time_ns(), time.thread_time_ns()
-        elapsed, engine = replayed(packed)
-        process, thread = time.process_time_ns() - process, time.thread_time_ns() - thread
+    def from_file(kind: str) -> float:
+        engine = Engine(days[kind].config, days[kind].templates)
+        start = time.process_time_ns()
+        elapsed, _ = replayed(days[kind], engine)
+        used = time.process_time_ns() - start
         (messages,) = (channel.health().messages for channel in engine.channels.values())
-        shares = {"both threads": process, "the engine's": thread, "unpacking": process - thread}
-        for name, share in shares.items():
-            spent.setdefault(f"from {kind}, {name}", []).append(share / messages)
+        spent.setdefault(f"from {kind}", []).append(used / messages)
         return elapsed / messages
 
-    runs: dict[str, Run] = {
-        f"capture to books, from {kind}": partial(from_file, kind, day.compressed(kind))
-        for kind in ("zstd", "gzip")
-    }
+    runs: dict[str, Run] = {f"from {kind}": partial(from_file, kind) for kind in days}
     if peer:
         runs[_PEER] = partial(peer.decode, frames.path, frames.passes, frames.checksum)
-    report("Compressed captures, by the clock", alternate(runs, rounds), "ns a message", _PEER)
+    report("Capture to books, on two cores", alternate(runs, rounds), "ns a message", _PEER)
     least = {name: min(each) for name, each in spent.items()}
-    report("Compressed captures, processor time", least, "ns a message", None)
+    report("The same, in processor time", least, "ns a message", None)
 
 
 def real(path: Path, templates: Templates, peer: Peer | None, rounds: int) -> None:

@@ -70,7 +70,7 @@ extern "C" void ping(int socket, uint8_t* bytes, const Packet* packets, size_t p
   }
 }
 
-// Receives until `stop`, and only counts the datagrams in `word`.
+// Receives until `stop` and the sockets are empty, and only counts the datagrams in `word`.
 extern "C" void receive_bare(const int* sockets, size_t count, bool busy_poll,
                              std::atomic<uint64_t>* word, const std::atomic<bool>* stop) {
   std::vector<std::array<uint8_t, 2048>> storage(kBatch);
@@ -85,12 +85,14 @@ extern "C" void receive_bare(const int* sockets, size_t count, bool busy_poll,
   for (size_t i = 0; i < count; ++i) {
     watched.push_back({sockets[i], POLLIN, 0});
   }
-  while (!stop->load()) {
-    if (!busy_poll) poll(watched.data(), count, 2);
+  for (bool busy = true; busy || !stop->load();) {
+    if (!busy_poll) poll(watched.data(), count, stop->load() ? 0 : 2);
+    busy = false;
     for (const pollfd& socket : watched) {
       if (!busy_poll && socket.revents == 0) continue;
       const int received = recvmmsg(socket.fd, headers.data(), kBatch, MSG_DONTWAIT, nullptr);
       if (received > 0) word->store(word->load() + received, std::memory_order_release);
+      busy |= received > 0;
     }
   }
 }

@@ -95,7 +95,7 @@ def joined(connections: Sequence[Connection], buffer: int) -> Iterator[Multicast
 
 @contextmanager
 def bare_loop(multicast: Multicast, cpu: int, busy_poll: bool) -> Iterator[npt.NDArray[np.uint64]]:
-    """Gives the word in which the loop counts datagrams."""
+    """Gives the word in which the loop counts datagrams. It empties the sockets as it ends."""
     sockets = np.array([udp.fileno() for udp in multicast.sockets.values()], np.intc)
     word, stop = np.zeros(8, np.uint64), np.zeros(64, bool)
     arguments = _pointer(sockets), ctypes.c_size_t(len(sockets)), busy_poll, _pointer(word)
@@ -107,3 +107,9 @@ def bare_loop(multicast: Multicast, cpu: int, busy_poll: bool) -> Iterator[npt.N
     finally:
         stop[0] = True
         thread.join()
+
+
+def drain_bare(multicast: Multicast, cpu: int) -> None:
+    """Runs the loop until the sockets are empty."""
+    with bare_loop(multicast, cpu, False):
+        pass
