@@ -17,6 +17,8 @@ _ROW_GROUP_BYTES = 16 << 20
 _CELLS_AT_A_TIME = 1 << 14
 # With a dictionary, these columns are larger and take twice as long to write.
 _SELDOM_REPEATED = {"ts_recv", "ts_event", "inserted", "sequence", "order_id", "trade_id"}
+# Every row group has much the same few of these, so their least and greatest help no reader.
+_FEW_LABELS = {"channel_id", "action", "side", "stream", "aggressor"}
 
 
 def storable(columns: Columns, prices: Prices, kept: Sequence[str] = ()) -> Any:
@@ -142,6 +144,7 @@ def _parquet_writer(path: Path, schema: Any) -> Any:
         schema,
         compression="zstd",
         use_dictionary=[name for name in schema.names if name not in _SELDOM_REPEATED],
+        write_statistics=[name for name in schema.names if name not in _FEW_LABELS],
         write_batch_size=_CELLS_AT_A_TIME,
     )
 

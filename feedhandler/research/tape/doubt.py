@@ -1,5 +1,7 @@
 """When trades may be missing from a sum."""
 
+from itertools import islice
+
 import numpy as np
 
 from books.events import Action, Flag, StaleReason
@@ -62,11 +64,13 @@ def _last_heard(store: Store, spans: Array) -> Array:
     A book goes stale only once a gap is given up, so what was lost is older than its span.
     """
     heard = spans["start"].copy()
+    moments, _ = store.spool.find(Action.STALE)
+    batches = store.spool.place_at(int(moments[-1]))[0] + 1 if len(moments) else 0
     for number in np.unique(spans["channel"]):
         rows = np.flatnonzero(spans["channel"] == number)
         starts, inverse = np.unique(heard[rows], return_inverse=True)
         earliest, latest = starts.copy(), 0
-        for events in store.spool.batches():
+        for events in islice(store.spool.batches(), batches):
             ours = events["channel"] == number
             sound = ours & (events["flags"] & (Flag.STALE | Flag.SNAPSHOT).value == 0)
             heard_at = np.flatnonzero(sound & _OF_BOOKS.take(events["action"].view(np.uint8)))
