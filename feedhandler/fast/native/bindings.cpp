@@ -64,8 +64,11 @@ nb::tuple entries(MessageReader& reader, const nb::bytes& data) {
     for (const books::Detail& detail : message.details_of(entry)) {
       details.append(nb::make_tuple(detail.tag, detail.exponent, detail.value));
     }
-    entries.append(nb::make_tuple(int(entry.type), int(entry.update), entry.security_id, entry.rpt_seq, entry.price, entry.exponent, entry.size,
-        entry.previous_size, entry.id, entry.time, entry.inserted, entry.position, entry.orders, entry.buyer, entry.seller, entry.conditions, int(entry.stream), details));
+    entries.append(nb::make_tuple(int(entry.type), int(entry.update), entry.security_id,
+                                  entry.rpt_seq, entry.price, entry.exponent, entry.size,
+                                  entry.previous_size, entry.id, entry.time, entry.inserted,
+                                  entry.position, entry.orders, entry.buyer, entry.seller,
+                                  entry.conditions, int(entry.stream), details));
   }
   return nb::make_tuple(int(message.type), message.sequence, message.time, entries);
 }
