@@ -268,7 +268,7 @@ class Keeper {
   // The instrument was in no snapshot, so it was empty, unless its RptSeq says otherwise.
   void restore_empty(Tracked& tracked) {
     // The binary feed's snapshots tell every state, so one that is withdrawn hides that too.
-    if (awaits_turn(tracked) || (has_versions && resent_lately() && !is_whole(tracked))) return;
+    if (awaits_turn(tracked) || (has_versions && resent_lately())) return;
     bool begun = false;
     bool reset = false;
     const std::optional<uint32_t> depth = depths.of(tracked.depth);

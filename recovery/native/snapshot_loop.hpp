@@ -39,6 +39,8 @@ class SnapshotLoop {
       // The oldest is the first that the stream will reach, and the newest outlasts the most gaps.
       unindex(*tracked);
       std::vector<HeldSnapshot>& held = tracked->snapshots;
+      // With no packet heard yet, a reset may have gone by since the last one, and nothing says so.
+      if (keeper_.has_versions && !version && snapshot.version == 0) held.clear();
       if (held.size() == kHeldForEach) held.erase(held.begin() + 1);
       held.push_back({snapshot, feed, early ? now : 0});
       consider(*tracked);

@@ -52,6 +52,6 @@ def test_a_seed_repeats_exactly(encoding):
     assert len(first) > 100
 
 
-@pytest.mark.parametrize("seed", [6958, 7600, 8128, 8457, 10950, 12492, 32206])
+@pytest.mark.parametrize("seed", [6958, 7600, 8128, 8457, 10950, 12492, 32206, 42535, 46319])
 def test_nor_does_such_a_binary_day(seed):
     assert Day(seed, encoding=Encoding.SBE).run().checks
