@@ -7,7 +7,7 @@ import numpy as np
 from books.events import Events, Flag
 from feedhandler.research.columns import Array, Columns, Plain, Price, Times
 from feedhandler.research.store import Selection
-from feedhandler.research.tape.doubt import may_lack_trades
+from feedhandler.research.tape.doubt import doubted_from, may_lack_trades
 from feedhandler.research.tape.tally import VOLUMES, counted, instrument_columns, running, volumes
 
 _PRICES = ("open", "high", "low", "close")
@@ -35,13 +35,21 @@ def bars(
         parts.append(_merge(each.compress(wanted(trades)) if wanted else each))
     rows = _merge(np.concatenate(parts))
     stale = rows["stale"] | may_lack_trades(selection, rows, interval)
-    delta = running(rows["buy_volume"] - rows["sell_volume"], rows["place"])
     yield {
         "ts_event": Times(rows["start"]),
         **instrument_columns(selection, rows["place"], stale),
         **{name: Price(rows[name]) for name in _PRICES},
         **{name: Plain(rows[name]) for name in _SUMS},
-        **({} if wanted else {"cumulative_delta": Plain(delta)}),
+        **({} if wanted else _running_total(selection, rows, interval)),
+    }
+
+
+def _running_total(selection: Selection, rows: Array, interval: int) -> Columns:
+    """Once a trade may have been missed, the total is in doubt for good, unlike a later bar."""
+    places = rows["place"]
+    return {
+        "cumulative_delta": Plain(running(rows["buy_volume"] - rows["sell_volume"], places)),
+        "delta_stale": Plain(rows["start"] + interval > doubted_from(selection)[places]),
     }
 
 

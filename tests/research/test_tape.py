@@ -12,7 +12,7 @@ import feedhandler as fh
 from feedhandler.fast.tags import EntryType, StreamId, TradeCondition
 from feedhandler.research import store
 from feedhandler.research.tape.tally import average, tally, worth
-from tests.harness import PETR4
+from tests.harness import LOST, PETR4, VALE3, listing, trade
 from tests.research.days import simulate
 from tests.research.test_identity import OTHER, day_of, relisted
 
@@ -129,6 +129,40 @@ def test_sums_are_stale_from_the_loss_on(sample):
         assert not table("PETR4", start=whole_again).to_numpy()["stale"].any()
     rows = sample.broker_positions("PETR4", every="30s").to_numpy()
     assert list(rows["stale"]) == list(rows["ts_event"] >= np.datetime64("2026-11-16T13:02"))
+
+
+def test_the_running_delta_stays_stale_after_the_bars_are_whole_again(sample):
+    rows = sample.bars("PETR4", every="5s").to_numpy()
+    after = rows["ts_event"] > rows["ts_event"][rows["stale"]].max()
+    assert after.any()
+    assert rows["delta_stale"][after].all()
+    assert not rows["delta_stale"][rows["ts_event"] < np.datetime64("2026-11-16T13:01:55")].any()
+    later = sample.bars("PETR4", every="5s", start=rows["ts_event"][after][0]).to_numpy()
+    assert not later["delta_stale"].any()
+
+
+@pytest.mark.parametrize("listed_in_the_loss", [True, False])
+def test_an_instrument_first_heard_of_after_a_loss_may_have_traded_in_it(
+    tmp_path, listed_in_the_loss
+):
+    new = listing(OTHER, "A", symbol="NOVA3")
+
+    def script(story):
+        story.start(PETR4, VALE3)
+        story.intraday(new, on=LOST) if listed_in_the_loss else story.heartbeat(on=LOST)
+        story.update(trade("20.00", 200, 20, of=OTHER if listed_in_the_loss else PETR4), on=LOST)
+        story.heartbeat()
+        story.wait(3)
+        if not listed_in_the_loss:
+            story.intraday(new)
+        story.define(PETR4, VALE3, new)
+        for security_id in PETR4, VALE3, OTHER:
+            story.snapshot(of=security_id, total=3)
+        story.wait(1)
+        story.update(trade("20.00", 400, 21, of=OTHER))
+
+    (row,) = day_of(tmp_path, script).volume_at_price("NOVA3").to_numpy()
+    assert (row["volume"], row["stale"]) == (400, listed_in_the_loss)
 
 
 def test_brokers_are_chosen_by_code_or_name(sample):

@@ -39,23 +39,32 @@ def may_lack_trades(selection: Selection, rows: Array, interval: int) -> Array:
 
 
 def doubted_from(selection: Selection) -> Array:
-    """For each instrument, the exchange time from which its sums may lack trades, or NEVER.
-
-    Trades are passed on while a book waits for its first snapshot, so that wait alone loses none.
-    """
+    """For each instrument, the exchange time from which its sums may lack trades, or NEVER."""
     store, spans = selection.store, stale_spans(selection)
-    lost = store.find(Action.LOST, Action.RESET)
-    harmless = spans["reason"] == StaleReason.STARTING
-    for number in np.unique(lost["channel"]):
-        times = np.sort(lost["ts_recv"][lost["channel"] == number])
-        within = np.searchsorted(times, spans["start"]) < np.searchsorted(
-            times, spans["end"], "right"
-        )
-        harmless &= ~(within & (spans["channel"] == number))
-    spans = spans[~harmless & (spans["end"] >= selection.start)]
+    spans = spans[~_lose_no_trade(store, spans) & (spans["end"] >= selection.start)]
     since = np.full(len(selection.listed), NEVER, np.int64)
     np.minimum.at(since, spans["place"], _last_heard(store, spans))
     return np.where(since < selection.end, since, NEVER)
+
+
+def _lose_no_trade(store: Store, spans: Array) -> Array:
+    """Trades are passed on while a book waits for its first snapshot, so that wait loses none.
+
+    But an instrument first heard of after a loss may have been listed, and traded, in that loss.
+    One that is listed before our eyes has no wait, and no past.
+    """
+    losses = store.find(Action.LOST, Action.RESET)
+    harmless: Array = spans["reason"] == StaleReason.STARTING
+    waited = spans["end"] > spans["start"]
+    for number in np.unique(losses["channel"]):
+        ours = spans["channel"] == number
+        these = losses[losses["channel"] == number]
+        # A reset may hide a loss, unless it opens the capture.
+        began = spans["start"][ours].min(initial=NEVER)
+        these = these[(these["action"] == Action.LOST) | (these["ts_recv"] >= began)]
+        if len(these):
+            harmless &= ~(ours & waited & (spans["end"] >= these["ts_recv"].min()))
+    return harmless
 
 
 def _last_heard(store: Store, spans: Array) -> Array:

@@ -146,8 +146,9 @@ def candles(interval: int, rows: Array, ax: "Axes | None") -> "Axes":
     delta.axhline(0, color=_NEITHER, linewidth=0.6)
     delta.set_ylabel("Cumulative\ndelta")
 
-    turns = np.flatnonzero(np.diff(rows["stale"], prepend=False, append=False)).reshape(-1, 2)
-    for panel in (ax, volume, delta):
+    doubts = (rows["stale"], rows["stale"], rows["delta_stale"])
+    for panel, stale in zip((ax, volume, delta), doubts, strict=True):
+        turns = np.flatnonzero(np.diff(stale, prepend=False, append=False)).reshape(-1, 2)
         for number, (first, last) in enumerate(turns):
             named = panel is ax and not number
             _shade(panel, starts[first], ends[last - 1], "May lack trades" if named else "")

@@ -87,6 +87,8 @@ def test_the_files_hold_what_the_day_gives_table_by_table(tmp_path, monkeypatch,
     for table in TABLES:
         [file] = (tmp_path / "out" / table).rglob("*.parquet")
         given = getattr(day, table)().to_arrow("fixed")
-        given = given.drop_columns("cumulative_delta") if table == "bars" else given
+        given = (
+            given.drop_columns(["cumulative_delta", "delta_stale"]) if table == "bars" else given
+        )
         written = pq.ParquetFile(file).read().rename_columns(given.column_names)
         assert written.equals(given.cast(written.schema)), table
