@@ -67,12 +67,12 @@ class Run:
 
 
 @contextmanager
-def replayed_exactly(folder, silence):
+def replayed_exactly(folder, silence, busy_poll=False):
     with Exchange(folder, default_config(free_ports=True).select(["051"])) as exchange:
         run = Run(exchange, silence)
         heard = listen(run.engine)
         with Recorder(folder / "recording", run.engine):
-            live = run.live = Live(run.engine)
+            live = run.live = Live(run.engine, busy_poll=busy_poll)
             try:
                 run.go_live()
                 yield run
@@ -82,8 +82,9 @@ def replayed_exactly(folder, silence):
     assert replayed([folder / "recording"], exchange.config)[1].tobytes() == run.events.tobytes()
 
 
-def test_gaps_and_silences_expire_while_steering_is_stalled(tmp_path, caplog):
-    with replayed_exactly(tmp_path, silence=0.5) as run:
+@pytest.mark.parametrize("busy_poll", [False, True])
+def test_gaps_and_silences_expire_while_steering_is_stalled(tmp_path, caplog, busy_poll):
+    with replayed_exactly(tmp_path, silence=0.5, busy_poll=busy_poll) as run:
         with run.steering:
             run.lose(gaps=3)
             run.fall_silent()
