@@ -14,7 +14,8 @@ from feedhandler.fast.messages import MessageDecoder
 from feedhandler.fast.templates import load_templates
 from feedhandler.sbe.messages import Printer
 from feedhandler.sbe.packets import is_packet, messages_of
-from feedhandler.sources.capture import LAST_PACKET_CUT, Capture
+from feedhandler.sources.capture import Capture
+from feedhandler.sources.chain import LAST_PACKET_CUT
 from feedhandler.sources.notes import Command, Operation
 from feedhandler.support.errors import DataError, UsageError
 

@@ -4,6 +4,7 @@ import io
 import os
 import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
 from feedhandler import _core
@@ -40,7 +41,10 @@ class ReadAhead:
     object, and so it ends when this is collected.
     """
 
-    def __init__(self, stream: io.BufferedIOBase, stored: io.BufferedIOBase) -> None:
+    def __init__(
+        self, stream: io.BufferedIOBase, stored: io.BufferedIOBase, open_files: ExitStack
+    ) -> None:
+        self._open_files = open_files
         self._batch = _core.Batch()
         self._streams = stream, stored
         self._given = _Outcome(stored.tell())
@@ -55,8 +59,8 @@ class ReadAhead:
         """Gives the reader more bytes, and says how many. That is 0 at the end."""
         if self._given.error:
             raise self._given.error
-        ahead, self._next = self._next, None
-        self._given = given = ahead.result() if ahead else _fill(self._batch, *self._streams)
+        given = self._next.result() if self._next else _fill(self._batch, *self._streams)
+        self._given, self._next = given, None  # only now, since the wait may be interrupted
         if given.error and not given.size:
             raise given.error
         reader.take_over(self._batch, given.size)
@@ -69,6 +73,13 @@ class ReadAhead:
         if thread := self._thread:
             thread.shutdown()
             self._thread = None
+
+    def close(self) -> None:
+        # The garbage collector may call this on the reading thread, which can't wait for itself.
+        # It then ends after its batch, and the files are collected too.
+        with suppress(RuntimeError):
+            self.stop()
+            self._open_files.close()
 
     def _ask_for_next(self) -> None:
         thread = self._thread = self._thread or ThreadPoolExecutor(1, "feedhandler-read")

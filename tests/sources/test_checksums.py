@@ -44,7 +44,7 @@ def damaged(payload):
 @pytest.fixture(params=["pcap", "pcapng", "erspan", "small reads"])
 def kept(request, tmp_path, monkeypatch):
     if request.param == "small reads":
-        monkeypatch.setattr("feedhandler.sources.capture._READ_SIZE", 7)
+        monkeypatch.setattr("feedhandler.sources.chain._READ_SIZE", 7)
     wrap = WRAPPINGS["erspan II"][1] if request.param == "erspan" else ethernet
     container = pcapng if request.param == "pcapng" else pcap
 

@@ -6,16 +6,18 @@ import io
 import os
 import random
 import signal
+import sys
 import threading
 import zlib
-from contextlib import suppress
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
 from functools import partial
 
 import pytest
 import zstandard
 
 from feedhandler import _core
-from feedhandler.sources import compression, read_ahead
+from feedhandler.sources import compression, files, read_ahead
 from feedhandler.sources.capture import Capture
 from feedhandler.sources.read_ahead import ReadAhead
 from tests.sources.packets import START, ethernet, ip, pcap, udp
@@ -135,6 +137,54 @@ def test_the_thread_ends_when_the_capture_is_collected(day):
     assert not threads()
 
 
+def test_an_abandoned_reading_may_be_collected_on_its_own_thread(tmp_path, monkeypatch):
+    (tmp_path / "day").write_bytes(gzip.compress(DAY, 0))
+    abandoned, complaints, readinto = threading.Event(), [], files._UnheldFile.readinto
+
+    def collect_and_read(file, buffer):
+        if threading.current_thread() in threads():
+            abandoned.wait(30)
+            gc.collect()
+        return readinto(file, buffer)
+
+    def reading():
+        with Capture([tmp_path / "day"]) as capture:
+            while not threads():
+                payloads(capture, 1)
+            yield
+
+    monkeypatch.setattr(files._UnheldFile, "readinto", collect_and_read)
+    monkeypatch.setattr(sys, "unraisablehook", complaints.append)
+    cycle = [reading()]
+    cycle.append(cycle)
+    next(cycle[0])
+    (thread,) = threads()
+    del cycle
+    abandoned.set()
+    thread.join(30)
+    assert (threads(), complaints) == ([], [])
+
+
+def test_an_interrupted_wait_loses_nothing(day, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with Capture([day]) as capture:
+        found = payloads(capture, 3_000)
+        with monkeypatch.context() as patch:
+            patch.setattr(Future, "result", interrupt)
+            with pytest.raises(KeyboardInterrupt):
+                capture.fill()
+        assert (found + payloads(capture), capture.faults) == (PAYLOADS, [])
+
+
+def test_the_share_that_is_read_never_falls(tmp_path):
+    (tmp_path / "day").write_bytes(gzip.compress(DAY, 0))
+    with Capture([tmp_path / "day"]) as capture:
+        shares = [capture.share_read() for _ in iter(lambda: payloads(capture, 1), [])]
+    assert shares == sorted(shares)
+
+
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_parent_and_child_both_read_on_after_a_fork(day):
     with Capture([day]) as capture:
@@ -159,7 +209,7 @@ def test_it_reads_on_when_no_thread_can_be_had(day, monkeypatch):
 
 def test_it_is_never_more_than_a_batch_ahead():
     stream, capture = io.BytesIO(bytes(30 << 20)), _core.Capture(1)
-    ahead, given = ReadAhead(stream, stream), 0
+    ahead, given = ReadAhead(stream, stream, ExitStack()), 0
     while size := ahead.feed(capture.reader(0)):
         given += size
         ahead.stop()
@@ -170,7 +220,7 @@ def test_it_is_never_more_than_a_batch_ahead():
 @pytest.mark.parametrize("cpus", [1, 2])
 @pytest.mark.parametrize("cut", [0, 700])
 def test_a_plain_file_has_a_thread_only_with_a_processor_to_spare(tmp_path, monkeypatch, cpus, cut):
-    monkeypatch.setattr("feedhandler.sources.capture.usable_cpus", lambda: cpus)
+    monkeypatch.setattr("feedhandler.sources.chain.usable_cpus", lambda: cpus)
     (tmp_path / "day").write_bytes(DAY[: len(DAY) - cut])
     with Capture([tmp_path / "day"]) as capture:
         first = payloads(capture, 3_000)

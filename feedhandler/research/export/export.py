@@ -16,7 +16,7 @@ from feedhandler.research.export.runners import Failure, Runner
 from feedhandler.research.export.succession import earlier_captures, refuse_loss, succession
 from feedhandler.research.export.work import export_unit
 from feedhandler.research.export.writers import column_names
-from feedhandler.sources.capture import LAST_PACKET_CUT
+from feedhandler.sources.chain import LAST_PACKET_CUT
 from feedhandler.sources.files import expand
 from feedhandler.support.errors import DataError, UsageError
 

@@ -38,7 +38,7 @@ def test_an_interrupt_erases_the_bar(folder, capsys, monkeypatch):
 
 
 def test_the_share_read_goes_by_the_size_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr("feedhandler.sources.capture._READ_SIZE", 1 << 18)  # several reads a file
+    monkeypatch.setattr("feedhandler.sources.chain._READ_SIZE", 1 << 18)  # several reads a file
     plain, packed, noise = tmp_path / "a.pcap", tmp_path / "b.pcap.gz", random.Random(0)
     with PcapWriter(plain) as writer:
         for time in range(1000):
