@@ -63,6 +63,7 @@ def _seconds(command: list[str]) -> tuple[float, float]:
     """By the clock, and of the processor on all its threads. Its output is read and dropped."""
     environment = dict(os.environ)
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled once
+    environment.pop("PYTHONPATH", None)  # or the baseline might run this release's code
     used, start = _used_by_children(), time.perf_counter()
     with tempfile.TemporaryFile() as errors:
         with subprocess.Popen(
