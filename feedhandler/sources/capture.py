@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
+from threading import Semaphore
 from types import TracebackType
 from typing import Self, TypeAlias
 
@@ -22,6 +23,8 @@ from feedhandler.support.errors import DataError
 logger = logging.getLogger(__name__)
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_MOST_THREADS = 4  # each holds megabytes, and a folder may have hundreds of files of the same hours
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,9 @@ class Capture:
         self._notes = NoteReader()
         self._label: Label | None = None
         self._label_file = 0
+        threads = Semaphore(_MOST_THREADS)
         self._chains = [
-            Chain(self.core.reader(index), files, self._names, self._sizes, self._report)
+            Chain(self.core.reader(index), files, self._names, self._sizes, threads, self._report)
             for index, (_, files) in enumerate(chains)
         ]
         starts = [start for start, _ in chains]

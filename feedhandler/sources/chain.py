@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
+from threading import Semaphore
 from typing import cast
 
 from feedhandler import _core
@@ -29,7 +30,7 @@ LAST_PACKET_CUT = "the last packet is cut short"
 
 
 class Chain:
-    """``names`` and ``sizes`` are those of every chain of the capture, by the file's number."""
+    """A capture's chains share ``names`` and ``sizes``, by file, and the ``spare_threads``."""
 
     def __init__(
         self,
@@ -37,6 +38,7 @@ class Chain:
         files: list[Input],
         names: list[str],
         sizes: dict[int, int],
+        spare_threads: Semaphore,
         report: Callable[[str], None],
     ) -> None:
         self._reader = reader
@@ -44,6 +46,7 @@ class Chain:
         self._waiting = deque(files)
         self._names = names
         self._sizes = sizes
+        self._spare_threads = spare_threads
         self._report = report
         self._file = 0
         self._current = files[0]
@@ -103,9 +106,10 @@ class Chain:
         return size
 
     def _read_ahead(self, content: Stream, stored: Stream) -> None:
-        is_packed = content is not stored
-        if self._current.is_file and (is_packed or usable_cpus() > 1):
+        is_worth_it = self._current.is_file and (content is not stored or usable_cpus() > 1)
+        if is_worth_it and self._spare_threads.acquire(blocking=False):
             ahead = ReadAhead(content, stored, self._open_files.pop_all())
+            self._open_files.callback(self._spare_threads.release)
             self._open_files.callback(ahead.close)
             self._content = self._stored = ahead
 

@@ -127,6 +127,19 @@ def test_the_thread_ends_with_its_file(day):
         assert not threads()
 
 
+@pytest.mark.parametrize(("apart", "most"), [(0, 2), (len(PAYLOADS), 1)])
+def test_merged_files_share_a_few_threads(tmp_path, monkeypatch, apart, most):
+    monkeypatch.setattr("feedhandler.sources.capture._MOST_THREADS", 2)
+    packets = [ethernet(ip(udp(each))) for each in PAYLOADS]
+    for number in range(3):
+        content = pcap(list(enumerate(packets, START + number * apart)))
+        (tmp_path / f"{number}.pcap").write_bytes(zstandard.compress(content))
+    with Capture([tmp_path]) as capture:
+        seen = [threads() for _ in iter(lambda: payloads(capture, 1), [])]
+    assert max(map(len, seen)) == most
+    assert len(set().union(*seen)) == (3 if apart else 2)
+
+
 def test_the_thread_ends_when_the_capture_is_collected(day):
     capture = Capture([day])
     payloads(capture, 3_000)
