@@ -145,6 +145,8 @@ def run_here(examples, page):
 def test_python_examples_run_in_order_and_end(page, request, monkeypatch, tmp_path):
     examples = blocks(page, "python")
     code = "".join(examples)
+    if "from hftbacktest" in code:
+        pytest.importorskip("hftbacktest")
     if re.search(r"fh\.(connect|attach)\(", code):
         monkeypatch.chdir(request.getfixturevalue("live"))
     else:

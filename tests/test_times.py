@@ -72,7 +72,10 @@ def test_a_time_is_understood(meant, typed):
         *((number, "nanoseconds since 1970") for number in (10, DAY // 10**9, DAY // 10**3)),
         (float(DAY), "A float"),
         *((missing, "missing") for missing in (pd.NaT, np.datetime64("NaT", "ns"))),
-        *((other, "is no time") for other in (True, np.timedelta64(DAY), np.array([DAY, DAY]))),
+        *(
+            (other, "is no time")
+            for other in (True, np.timedelta64(DAY, "ns"), np.array([DAY, DAY]))
+        ),
     ],
     ids=repr,
 )

@@ -43,7 +43,11 @@ def test_a_failure_stops_the_other_jobs_and_is_the_one_raised():
         threads.side_by_side([endless, lambda _: 1 / 0, endless, endless])
 
 
-def test_an_interrupt_stops_every_job():
+def test_an_interrupt_stops_every_job(request):
+    # A shell's background job begins with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupt(check):
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         endless(check)
