@@ -51,8 +51,10 @@ class ChainedMap {
 
   // Null if its key is taken. Inserting can move the other records.
   [[gnu::always_inline]] Node* insert(const Record& record) {
-    if (find(record.key) != nullptr) [[unlikely]] return nullptr;
-    if (free_ == 0) [[unlikely]] grow();
+    if (find(record.key) != nullptr) [[unlikely]]
+      return nullptr;
+    if (free_ == 0) [[unlikely]]
+      grow();
     const uint32_t at = free_;
     Node& node = nodes_[at];
     free_ = node.next;
@@ -90,8 +92,10 @@ class ChainedMap {
   // When no node is free.
   [[gnu::noinline]] void grow() {
     const size_t before = nodes_.size();
-    nodes_.resize(std::max<size_t>(8, before * 2));
-    heads_.assign(nodes_.size() * 4, 0);
+    const size_t count = std::max<size_t>(8, before + std::bit_floor(before) / 2);
+    nodes_.reserve(count);  // or it would take twice as much as before
+    nodes_.resize(count);
+    heads_.assign(std::bit_floor(count * 4), 0);
     shift_ = 64 - std::countr_zero(heads_.size());
     for (uint32_t at = 1; at < before; ++at) {
       link(at);

@@ -5,13 +5,13 @@
 #include <pthread.h>
 #include <sys/mman.h>
 
-#include <array>
 #include <atomic>
-#include <bit>
 #include <cstdint>
 #include <cstdlib>
+#include <map>
 #include <mutex>
 #include <new>
+#include <set>
 #include <utility>
 
 namespace books {
@@ -25,15 +25,9 @@ class Pages {
     if (size > kLargest) return map(size);
     Pages& pages = shared();
     const std::lock_guard lock(pages.mutex_);
-    Free*& free = pages.free_[class_of(size)];
-    if (free != nullptr) return std::exchange(free, free->next);
-    size = rounded(size);
-    if (pages.left_ < size) pages.next_ = static_cast<char*>(map(pages.left_ = kHuge));
-    pages.left_ -= size;
-    return std::exchange(pages.next_, pages.next_ + size);
+    return pages.carve(whole_lines(size));
   }
 
-  // A small table's memory is kept for the next of its size.
   static void give(void* memory, size_t size) {
     if (size < kSmallest || kSanitized) return ::operator delete(memory);
     if (size > kLargest) {
@@ -42,17 +36,13 @@ class Pages {
     }
     Pages& pages = shared();
     const std::lock_guard lock(pages.mutex_);
-    Free*& free = pages.free_[class_of(size)];
-    free = new (memory) Free{free};
+    pages.trim(pages.keep(static_cast<char*>(memory), whole_lines(size)));
   }
 
  private:
-  struct Free {
-    Free* next;
-  };
-
   static constexpr size_t kSmallest = 2 << 10, kLargest = 512 << 10, kHuge = 2 << 20;
-  static constexpr size_t kPage = 64 << 10;  // a multiple of any system's
+  static constexpr size_t kSpare = 2 * kHuge;  // so that copying a book costs no system call
+  static constexpr size_t kPage = 64 << 10;    // a multiple of any system's
 #ifdef _GLIBCXX_ASSERTIONS
   static constexpr bool kSanitized = true;  // so that each table has guarded ends
 #else
@@ -69,17 +59,55 @@ class Pages {
     return *pages;
   }
 
-  // Four sizes to each doubling, which fit the tables of orders and of levels exactly.
-  static size_t rounded(size_t size) {
-    const size_t step = std::bit_floor(size) / 4;
-    return (size + step - 1) / step * step;
+  // From the smallest free stretch that is long enough.
+  char* carve(size_t size) {
+    if (by_size_.lower_bound({size, nullptr}) == by_size_.end()) {
+      keep(static_cast<char*>(map(kHuge)), kHuge);
+    }
+    const auto [length, start] = *by_size_.lower_bound({size, nullptr});
+    forget(start, length);
+    if (length != size) keep(start + size, length - size);
+    return start;
   }
 
-  static size_t class_of(size_t size) {
-    const int width = static_cast<int>(std::bit_width(size = rounded(size)));
-    return static_cast<size_t>(width) * 4 + (size >> (width - 3) & 3);
+  // Free neighbours are joined. Books grow together, so few want the size that another has
+  // outgrown.
+  char* keep(char* start, size_t length) {
+    if (const auto after = by_start_.find(start + length); after != by_start_.end()) {
+      length += forget(after->first, after->second);
+    }
+    if (auto before = by_start_.lower_bound(start); before != by_start_.begin()) {
+      if (const auto [its_start, its_length] = *--before; its_start + its_length == start) {
+        start = its_start;
+        length += forget(its_start, its_length);
+      }
+    }
+    by_start_.emplace(start, length);
+    by_size_.emplace(length, start);
+    free_ += length;
+    return start;
   }
 
+  // Returns a huge page of this free stretch to the system, if it has one and enough else is free.
+  void trim(char* start) {
+    const size_t length = by_start_.at(start), lead = to_huge_page(start);
+    if (free_ < kSpare + kHuge || length < lead + kHuge) return;
+    forget(start, length);
+    munmap(start + lead, kHuge);
+    mapped -= kHuge;
+    if (lead != 0) keep(start, lead);
+    if (length != lead + kHuge) keep(start + lead + kHuge, length - lead - kHuge);
+  }
+
+  size_t forget(char* start, size_t length) {
+    by_start_.erase(start);
+    by_size_.erase({length, start});
+    free_ -= length;
+    return length;
+  }
+
+  static size_t to_huge_page(void* from) { return -reinterpret_cast<uintptr_t>(from) % kHuge; }
+  static size_t whole_lines(size_t size) { return (size + 63) / 64 * 64; }
   static size_t whole_pages(size_t size) { return (size + kPage - 1) / kPage * kPage; }
 
   // It begins at a huge page's boundary.
@@ -88,7 +116,7 @@ class Pages {
     void* const wide =
         mmap(nullptr, size + kHuge, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (wide == MAP_FAILED) throw std::bad_alloc();
-    const size_t lead = -reinterpret_cast<uintptr_t>(wide) % kHuge;
+    const size_t lead = to_huge_page(wide);
     char* const memory = static_cast<char*>(wide) + lead;
     if (lead != 0) munmap(wide, lead);
     munmap(memory + size, kHuge - lead);
@@ -100,9 +128,9 @@ class Pages {
   }
 
   std::mutex mutex_;
-  std::array<Free*, 4 * 21> free_{};
-  char* next_ = nullptr;
-  size_t left_ = 0;
+  std::map<char*, size_t> by_start_;  // the free stretches
+  std::set<std::pair<size_t, char*>> by_size_;
+  size_t free_ = 0;
 };
 
 template <class Item>
