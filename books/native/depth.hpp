@@ -33,6 +33,7 @@ class DepthRows {
   size_t take(std::span<const Event> events, size_t most, std::vector<int64_t>& rows) {
     for (size_t taken = 0; taken < events.size(); ++taken) {
       const Event& event = events[taken];
+      if (taken + 2 * kAhead < events.size()) prefetch(&event);
       if (between_messages_ && !advance(event.ts_recv, most, rows)) return taken;
       if (Followed* followed = find(event)) {
         followed->follower.apply(event);
@@ -49,6 +50,8 @@ class DepthRows {
   }
 
  private:
+  static constexpr size_t kAhead = 4;
+
   struct Followed {
     Follower follower;
     uint16_t channel = 0;
@@ -70,6 +73,16 @@ class DepthRows {
       followed = followed->same_id;
     }
     return followed;
+  }
+
+  // Starts fetching what the events after this one will need, in the book's two steps.
+  void prefetch(const Event* event) {
+    if (const Followed* far = find(event[2 * kAhead])) {
+      far->follower.instrument.book.prefetch(Follower::entry_of(event[2 * kAhead]));
+    }
+    if (const Followed* near = find(event[kAhead])) {
+      near->follower.instrument.book.prefetch_order(Follower::entry_of(event[kAhead]));
+    }
   }
 
   // Moves the clock, which never steps back, to the next message. False to stop before it.
