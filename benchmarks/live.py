@@ -34,6 +34,8 @@ _SMALL_BUFFER = 4 << 20  # far less than a flood, so that a slow receiver must l
 _QUEUED_SIZE = 2_048  # what the kernel may charge for a datagram
 _GENTLE, _BURST, _FLAT_OUT = 40e3, 2 * 120e3, 1e9
 _BARE = "bare recvmmsg loop"
+_UNSYNCHRONISED = "The books did not synchronise during the warm-up."
+_SETTINGS = fh.Settings(feed_wait=0.1)
 _RING_OFFSET = 88  # docs/shared-memory.md
 
 
@@ -52,7 +54,7 @@ class Handler:
 
 @contextmanager
 def handler(day: Day, buffer: int = RECEIVE_BUFFER, busy_poll: bool = False) -> Iterator[Handler]:
-    engine = Engine(day.config, day.templates, fh.Settings(feed_wait=0.1))
+    engine = Engine(day.config, day.templates, _SETTINGS)
     with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
         path = f"{folder}/segment"
         with ShmWriter(path, engine, events=1 << 21) as writer:
@@ -80,7 +82,7 @@ class Bench:
         with handler(self._day, buffer, busy_poll) as ours:
             self._sender.send(self._warm_up, _GENTLE)
             if ours.settle().stale_books:
-                raise SystemExit("The books did not synchronise during the warm-up.")
+                raise SystemExit(_UNSYNCHRONISED)
             yield ours
 
     def ours_at(self, rate: float) -> float | None:
@@ -99,7 +101,7 @@ class Bench:
 
     def ours_draining(self) -> float:
         """Nanoseconds a datagram when they wait in the sockets, so that no sender sets the pace."""
-        engine = Engine(self._day.config, self._day.templates)
+        engine = Engine(self._day.config, self._day.templates, _SETTINGS)
         (channel,) = engine.channels.values()
         with (
             tempfile.TemporaryDirectory(dir="/dev/shm") as folder,
@@ -116,6 +118,11 @@ class Bench:
                 self._sender.send(part, _FLAT_OUT)
                 drain()
                 engine.attend()
+            time.sleep(2 * _SETTINGS.feed_wait)  # for which the first messages are held
+            drain()
+            engine.attend()
+            if channel.health().stale_books:
+                raise SystemExit(_UNSYNCHRONISED)
             before = channel.health().messages
             figure = self._backlogs(sockets, drain)
         health = channel.health()

@@ -1,6 +1,7 @@
 """How time and memory grow at ten times the usual size."""
 
 import ctypes
+import multiprocessing
 import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,6 +16,7 @@ from feedhandler.engine.engine import Engine
 from feedhandler.engine.replay import replay_to_books
 from feedhandler.fast.encoder import Encoder
 from feedhandler.fast.model import Templates
+from feedhandler.fast.templates import load_templates
 from feedhandler.sources.capture import Capture
 
 _INCREMENTAL = Connection(Stream.INCREMENTAL, Feed.A, "239.255.0.1", 20001)
@@ -59,7 +61,7 @@ class Market:
             self._engine.receive(0, _SNAPSHOT, frame)
         before = _heap_bytes()
         self._apply(self._traffic.fill())
-        self.bytes_an_order = (_heap_bytes() - before) / shape.resting
+        self.heap_taken = _heap_bytes() - before
 
     def churn(self, messages: int) -> float:
         before = self._traffic.sent
@@ -77,18 +79,23 @@ class Market:
         return elapsed
 
 
+def _bytes_an_order(templates_file: str, shape: Shape) -> float:
+    return Market(load_templates(Path(templates_file)), shape).heap_taken / shape.resting
+
+
 def run(templates: Templates, messages: int, rounds: int) -> None:
-    memory = {}
     for title, shapes in _PAIRS.items():
         markets = dict(
             zip(("usual", "ten times"), map(partial(Market, templates), shapes), strict=True)
         )
         runs = {name: partial(market.churn, messages // 2) for name, market in markets.items()}
         report(f"Ten times the {title}", alternate(runs, min(rounds, 3)), "ns a message", "usual")
-        memory[title.partition(",")[0]] = markets["ten times"].bytes_an_order
-    # Tables double when full, so this is the least that they can be filled by growing.
-    worst = Shape(instruments=100, orders=2_049)
-    memory["tables just doubled"] = Market(templates, worst).bytes_an_order
+    large = {title.partition(",")[0]: shape for title, (_, shape) in _PAIRS.items()}
+    large["tables that have just grown"] = Shape(instruments=100, orders=4_096)
+    # Each in a new process, which has no memory left over from other books.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        figures = pool.map(partial(_bytes_an_order, templates.source), large.values(), 1)
+    memory = dict(zip(large, figures, strict=True))
     report("Memory for each resting order, at ten times the", memory, "bytes", None)
     _length(templates, messages)
 
