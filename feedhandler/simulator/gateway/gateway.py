@@ -20,6 +20,7 @@ from feedhandler.simulator.gateway.fix.session import FixSession
 from feedhandler.simulator.gateway.fix.tags import Role
 from feedhandler.simulator.gateway.ledger import trade_date
 from feedhandler.simulator.gateway.link import Link
+from feedhandler.simulator.gateway.matching import can_be_hit
 from feedhandler.simulator.gateway.session import GatewaySession, Outcome, Received
 from feedhandler.simulator.gateway.venues import Venues
 from feedhandler.simulator.gateway.wire import SEGMENT, SEQ, SESSION, Reason, Termination
@@ -292,9 +293,9 @@ class Gateway:
 
     def _retransmit(self, link: Link, request: Values) -> None:
         if self.sessions[link.session_id].retransmit(link, request, self.now):
-            priced = [o for o in self.exchange.working(link.session_id) if o.price is not None]
-            if priced and self._dice("live_between"):
-                self.exchange.fill(priced[0], (priced[0].left + 1) // 2)
+            order = next(filter(can_be_hit, self.exchange.working(link.session_id)), None)
+            if order and self._dice("live_between"):
+                self.exchange.fill(order, (order.left + 1) // 2)
 
     def _business(self, link: Link, layout: Layout, request: Values) -> None:
         dice, now = self._dice, self.now

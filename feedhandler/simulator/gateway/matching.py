@@ -256,3 +256,9 @@ def _prevention(order: Order, resting: Order) -> int:
     )
     instruction = ours.get("selfTradePreventionInstruction") if is_same else None
     return int(instruction or _SelfTrade.NONE)
+
+
+def can_be_hit(order: Order) -> bool:
+    """Whether it has a price, and waits for neither a trigger nor an auction."""
+    waits = order.terms["ordType"] in STOPS and not order.triggered
+    return order.price is not None and not waits and order.terms["timeInForce"] not in FOR_AUCTION
