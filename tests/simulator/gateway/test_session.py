@@ -90,6 +90,15 @@ def test_missed_reports_come_in_pages_from_the_backup(client):
     assert ask(2, 1) == [("Retransmission", 1), ("New", 2)]
 
 
+def test_a_fill_between_pages_is_of_an_order_that_is_in_the_book(client):
+    client.order(timeInForce="AT_THE_CLOSE")
+    client.order(ordType="STOP_LIMIT", stopPx=10_0000)
+    client.order()
+    client.gateway.arm("live_between")
+    client.send("RetransmitRequest", fromSeqNo=1, count=1)
+    assert [order.filled for order in client.exchange.orders] == [0, 0, 50]
+
+
 def test_heartbeats_show_a_lost_report_and_a_silent_client_is_cut_off(client):
     client.gateway.arm("lose_report")
     assert client.order() == []

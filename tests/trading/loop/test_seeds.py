@@ -26,10 +26,6 @@ def test_every_place_that_is_stated_is_the_exchanges(first):
     assert not totals[EXCUSED]
 
 
-def test_a_fault_of_the_gateway_fills_no_order_that_waits_for_the_close():
-    assert Day(4328).play()["fills"]
-
-
 def test_a_place_that_is_one_message_old_is_caught(monkeypatch):
     true = Market.queue
 
