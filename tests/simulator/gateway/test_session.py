@@ -94,8 +94,9 @@ def test_a_fill_between_pages_is_of_an_order_that_is_in_the_book(client):
     client.order(timeInForce="AT_THE_CLOSE")
     client.order(ordType="STOP_LIMIT", stopPx=10_0000)
     client.order()
+    client.gateway.arm("short_pages")
     client.gateway.arm("live_between")
-    client.send("RetransmitRequest", fromSeqNo=1, count=1)
+    client.send("RetransmitRequest", fromSeqNo=1, count=2)
     assert [order.filled for order in client.exchange.orders] == [0, 0, 50]
 
 
