@@ -18,7 +18,7 @@ from feedhandler.config import format_config
 
 _OURS, _BASELINE = "this release", "the baseline"
 # The first release takes about ten seconds to export the day, and a minute to decode it.
-_EXPORT_ROUNDS, _DECODE_ROUNDS = 5, 2
+_EXPORT_ROUNDS, _DECODE_ROUNDS = 9, 4
 _PIPE_SIZE = 1 << 16
 
 
