@@ -108,8 +108,9 @@ struct Field {
   using Bits = PortableBits;
 
   int64_t checked(Wide number) const {
-    const bool fits = type == Type::kDecimal ? number == static_cast<int64_t>(number)
-                                             : number >= lowest_of(type) && number <= highest_of(type);
+    const bool fits = type == Type::kDecimal
+                          ? number == static_cast<int64_t>(number)
+                          : number >= lowest_of(type) && number <= highest_of(type);
     if (!fits) refuse("overflows its type");
     return static_cast<int64_t>(number);
   }

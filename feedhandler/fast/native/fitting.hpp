@@ -62,7 +62,8 @@ class Fitter {
   }
 
   void skip_constants() {
-    while (at_ < block_.steps.size() && (block_.constants & step_bit()) && is_idle(block_.steps[at_].field->tag)) {
+    while (at_ < block_.steps.size() && (block_.constants & step_bit()) &&
+           is_idle(block_.steps[at_].field->tag)) {
       ++at_;
     }
   }

@@ -61,7 +61,8 @@ inline constexpr Usual kEntryFields[] = {
 inline constexpr Shape kHeaderShape{kHeaderFields, 0};
 inline constexpr Shape kEntryShape{kEntryFields, 2};
 
-// The values of a shape's fields, and a bit for each that is present. They are their dictionary too.
+// The values of a shape's fields, and a bit for each that is present. They are their dictionary
+// too.
 template <const Shape& kShape>
 struct UsualValues {
   Value values[kShape.fields.size()];
@@ -80,7 +81,7 @@ struct Fit {
   struct Gap {
     uint64_t steps = 0;
     uint64_t map = 0;
-    uint64_t nulls = 0;      // a mask of the NULL bytes that are sent if no field is there
+    uint64_t nulls = 0;  // a mask of the NULL bytes that are sent if no field is there
     size_t null_count = 0;
   };
 

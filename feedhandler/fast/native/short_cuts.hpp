@@ -11,11 +11,14 @@ struct Range {
   int64_t lowest;
   uint64_t highest;
 
-  [[gnu::always_inline]] static Range of(const Step& step) { return {step.nullable, step.lowest, step.highest}; }
+  [[gnu::always_inline]] static Range of(const Step& step) {
+    return {step.nullable, step.lowest, step.highest};
+  }
 };
 
 template <class Number>
-[[gnu::always_inline]] inline void store(const Step& step, Range range, Value& value, Number number) {
+[[gnu::always_inline]] inline void store(const Step& step, Range range, Value& value,
+                                         Number number) {
   if (number < range.lowest || (number > 0 && Wide{number} > range.highest)) [[unlikely]] {
     step.field->refuse("overflows its type");
   }
@@ -30,8 +33,9 @@ template <class Number>
 
 // False if the field is NULL.
 template <class Bits, Code kCode>
-[[gnu::always_inline]] inline bool short_cut(const Step& step, Range range, Value& value, const uint8_t*& at, const uint8_t* end,
-                                             bool sent, bool defined) {
+[[gnu::always_inline]] inline bool short_cut(const Step& step, Range range, Value& value,
+                                             const uint8_t*& at, const uint8_t* end, bool sent,
+                                             bool defined) {
   const int64_t base = defined ? value.number : step.initial;
   if constexpr (kCode == Code::kAscii) {
     return read_ascii(at, end, range.nullable, value);
@@ -60,7 +64,8 @@ template <class Bits, Code kCode>
         return false;
       number -= kSigned ? range.nullable & (number > 0) : range.nullable;
       if constexpr (kCode == Code::kDelta) {
-        store(step, range, value, number + (range.lowest < 0 ? Wide{base} : Wide{static_cast<uint64_t>(base)}));
+        store(step, range, value,
+              number + (range.lowest < 0 ? Wide{base} : Wide{static_cast<uint64_t>(base)}));
       } else if constexpr (!kSigned && sizeof number == sizeof(int64_t)) {
         if (static_cast<uint64_t>(number) > range.highest) [[unlikely]]
           step.field->refuse("overflows its type");

@@ -30,8 +30,9 @@ template <const Shape& kShape>
 
 // `usual` is as the element before left it, and `pass_gaps` moves `at` over so many gaps.
 template <class Bits, const Shape& kShape, class PassGaps>
-[[gnu::always_inline]] inline void take_usual(const Block& block, UsualValues<kShape>& usual, uint64_t map,
-                                              const uint8_t*& at, const uint8_t* end, PassGaps pass_gaps) {
+[[gnu::always_inline]] inline void take_usual(const Block& block, UsualValues<kShape>& usual,
+                                              uint64_t map, const uint8_t*& at, const uint8_t* end,
+                                              PassGaps pass_gaps) {
   uint32_t present = 0;
   for_each_usual<kShape>([&]<size_t kIndex>() __attribute__((always_inline)) {
     constexpr Usual kField = kShape.fields[kIndex];
@@ -43,10 +44,12 @@ template <class Bits, const Shape& kShape, class PassGaps>
     const Step& step = *block.fit.places[kIndex].step;
     Value& value = usual.values[kIndex];
     const bool defined = usual.defined & kBit;
-    const bool sent = kField.op == Operator::kNone || kField.op == Operator::kDelta || (map & block.fit.places[kIndex].map);
+    const bool sent = kField.op == Operator::kNone || kField.op == Operator::kDelta ||
+                      (map & block.fit.places[kIndex].map);
     bool has_value = kField.op == Operator::kCopy && (usual.present & kBit);
     if (sent || kCode == Code::kPrice) {
-      has_value = short_cut<Bits, kCounts ? Code::kUnsigned : kCode>(step, kRange, value, at, end, sent, defined);
+      has_value = short_cut<Bits, kCounts ? Code::kUnsigned : kCode>(step, kRange, value, at, end,
+                                                                     sent, defined);
       if (at > end) [[unlikely]]
         fail_short();
     } else if (kField.op == Operator::kIncrement) {

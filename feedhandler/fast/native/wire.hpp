@@ -156,7 +156,9 @@ class PresenceMap {
     return word & (stops ^ (stops - 1));
   }
 
-  static constexpr uint64_t bit_in_word(unsigned bit) { return uint64_t{0x40} >> bit % 7 << bit / 7 * 8; }
+  static constexpr uint64_t bit_in_word(unsigned bit) {
+    return uint64_t{0x40} >> bit % 7 << bit / 7 * 8;
+  }
 
   bool take_one() {
     const unsigned bit = used_++;

@@ -23,7 +23,9 @@ struct Datagram {
 
   uint64_t address() const { return address_of(group, port); }
 
-  static constexpr uint64_t address_of(uint32_t group, uint16_t port) { return uint64_t{1} << 48 | uint64_t{group} << 16 | port; }
+  static constexpr uint64_t address_of(uint32_t group, uint16_t port) {
+    return uint64_t{1} << 48 | uint64_t{group} << 16 | port;
+  }
 };
 
 }  // namespace sources
