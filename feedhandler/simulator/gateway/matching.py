@@ -74,7 +74,7 @@ class Matcher:
         book = self._book(order.security_id)
         if order.terms["timeInForce"] in FOR_AUCTION:
             book.for_auction[order] = None
-        elif order.terms["ordType"] in STOPS and not order.triggered:
+        elif awaits_trigger(order):
             book.stops[order] = None
         else:
             self._work(book, order)
@@ -258,7 +258,11 @@ def _prevention(order: Order, resting: Order) -> int:
     return int(instruction or _SelfTrade.NONE)
 
 
+def awaits_trigger(order: Order) -> bool:
+    return order.terms["ordType"] in STOPS and not order.triggered
+
+
 def can_be_hit(order: Order) -> bool:
     """Whether it has a price, and waits for neither a trigger nor an auction."""
-    waits = order.terms["ordType"] in STOPS and not order.triggered
-    return order.price is not None and not waits and order.terms["timeInForce"] not in FOR_AUCTION
+    waits = awaits_trigger(order) or order.terms["timeInForce"] in FOR_AUCTION
+    return order.price is not None and not waits

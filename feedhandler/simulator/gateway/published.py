@@ -8,7 +8,7 @@ from feedhandler.simulator.gateway.matching import (
     AT_MARKET,
     HIDDEN,
     PROTECTION_TICKS,
-    STOPS,
+    awaits_trigger,
     on_wire,
 )
 from feedhandler.simulator.gateway.orders import HOUSE, HOUSE_FIRM, Listener, Order, State, Venue
@@ -214,7 +214,6 @@ class Published(Venue):
     def _ticket(self, order: Order, left: int) -> Ticket:
         terms, unit = order.terms, self._unit(order.security_id)
         least = 0 if order.filled else terms.get("minQty") or 0
-        is_waiting = terms["ordType"] in STOPS and not order.triggered
         document = terms.get("investorID.document")
         instruction = terms.get("selfTradePreventionInstruction")
         return Ticket(
@@ -226,7 +225,7 @@ class Published(Venue):
             life=_LIVES.get(terms["timeInForce"], Life.DAY),
             floor=terms.get("maxFloor") or 0,
             least=left if terms["timeInForce"] == Validity.FILL_OR_KILL else least,
-            stop=terms["stopPx"] // unit if is_waiting else None,
+            stop=terms["stopPx"] // unit if awaits_trigger(order) else None,
             investor=(terms.get("investorID.prefix"), document) if document else None,
             cancels_resting=instruction in _CANCELS_RESTING,
             cancels_itself=instruction in _CANCELS_ITSELF,
